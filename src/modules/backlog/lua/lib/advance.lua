@@ -1,0 +1,127 @@
+-- Moves the backlog on to the present: expiry, timers, and then whatever may be sent.
+-- call: now, brm, window, windowBytes, budget, overhead, msPerByte, lease, fallback, stirred,
+--       highestId, doubted, idJump
+-- @include commit
+local PARCELS_A_STEP = 64
+local BUNDLES_A_STEP = 1024
+local BYTES_A_STEP = 4 * 1024 * 1024
+local PROBES = 8
+
+-- Gives the expired bundles, and whether those were all.
+local function expire()
+  local expired, bytes = {}, 0
+  local keys = redis.call('ZRANGEBYSCORE', EXPIRY, '-inf', call.now, 'LIMIT', 0, PARCELS_A_STEP)
+  for _, key in ipairs(keys) do
+    if bytes > BYTES_A_STEP then return expired, false end
+    local parcel, slots = openParcel(key), {}
+    for slot, state in ipairs(parcel.state) do
+      local size, _, expiresAt = factsOf(parcel, slot)
+      if state ~= GONE and expiresAt <= call.now then
+        slots[#slots + 1], bytes = slot, bytes + size
+        setState(parcel, slot, GONE)
+      end
+    end
+    expired[#expired + 1] = excerpt(parcel, slots)
+    reindex(parcel)
+  end
+  return expired, #keys < PARCELS_A_STEP
+end
+
+-- bibect-05 4.3. Gives the bundles that the caller is to hand to the fallback.
+local function fireTimers()
+  local moving, timedOut = {}, false
+  for _, key in ipairs(redis.call('ZRANGEBYSCORE', TIMERS, '-inf', clock, 'LIMIT', 0, PARCELS_A_STEP)) do
+    local parcel, slots = openParcel(key), {}
+    for slot, state in ipairs(parcel.state) do
+      local due = parcel.due[slot]
+      if due >= 0 and due <= clock then
+        if state ~= MOVING then
+          timedOut = timedOut or state == IN_FLIGHT
+          setState(parcel, slot, WAITING)
+        elseif call.fallback == 'none' then
+          setState(parcel, slot, PARKED)
+        else
+          parcel.due[slot] = clock + call.lease
+          if call.fallback == 'ready' then slots[#slots + 1] = slot end
+        end
+      end
+    end
+    if #slots > 0 then moving[#moving + 1] = excerpt(parcel, slots) end
+    reindex(parcel)
+  end
+  if timedOut and call.brm then noteTimeout() end
+  return moving
+end
+
+local count
+local function takeIds(howMany)
+  if not count then
+    count = tonumber(redis.call('GET', COUNT) or 0)
+    if count < call.highestId or (call.doubted and count > 0) then
+      count = math.max(count, call.highestId) + call.idJump
+    end
+  end
+  count = count + howMany
+  return count - howMany + 1
+end
+
+local function roomInWindow()
+  local window = call.brm and queue.silence > 0 and math.min(call.window, PROBES) or call.window
+  local bundles, bytes = queue.bundles, queue.bytes
+  return window - bundles[IN_FLIGHT] - bundles[BLOCKED] - bundles[LEASED],
+    call.windowBytes - bytes[IN_FLIGHT] - bytes[BLOCKED] - bytes[LEASED]
+end
+
+-- bibect-05 4.1. A departure is { first ID, wait, how many were sent before, excerpt }. For a parcel
+-- that came with this call the excerpt has its place among the arguments in place of the bytes.
+local function depart(parcel, slots, bytesAhead)
+  local fewestTries, repeats = math.huge, 0
+  for _, slot in ipairs(slots) do
+    local tries = parcel.tries[slot]
+    if tries > 0 then repeats = repeats + 1 end
+    fewestTries, parcel.tries[slot] = math.min(fewestTries, tries), tries + 1
+  end
+  local wait = (call.brm and waitAfterTries(fewestTries) or call.lease) + math.floor(bytesAhead * call.msPerByte)
+  for _, slot in ipairs(slots) do setState(parcel, slot, call.brm and IN_FLIGHT or LEASED, clock + wait) end
+
+  local firstId, slotList = 0, string.char(unpack(slots))
+  if call.brm then
+    firstId = takeIds(#slots)
+    local flight = { firstId, slotList, clock }
+    parcel.flights[#parcel.flights + 1] = flight
+    redis.call('ZADD', IDS, firstId, flightMember(parcel, flight))
+    if queue.silence > 0 then noteProbe(parcel, clock + wait) end
+  end
+  reindex(parcel)
+  local contents = parcel.run and { parcel.key, parcel.priority, slotList, parcel.run } or excerpt(parcel, slots)
+  return { firstId, wait, repeats, contents }
+end
+
+local function take()
+  local departures, spent = {}, 0
+  local room, roomBytes = roomInWindow()
+  room = math.min(room, BUNDLES_A_STEP)
+  local budget = math.min(call.budget, BYTES_A_STEP)
+  while room > 0 and roomBytes > 0 and spent < budget and queue.bundles[WAITING] > 0 do
+    local parcel, slots = openParcel(redis.call('ZRANGE', WAITING_INDEX, 0, 0)[1]), {}
+    for slot, state in ipairs(parcel.state) do
+      if state == WAITING and room > 0 and roomBytes > 0 and spent < budget then
+        local size = factsOf(parcel, slot)
+        slots[#slots + 1] = slot
+        room, roomBytes, spent = room - 1, roomBytes - size, spent + size + call.overhead
+      end
+    end
+    departures[#departures + 1] = depart(parcel, slots, spent)
+  end
+  if count then redis.call('SET', COUNT, count) end
+  return departures
+end
+
+local function advance(refused)
+  if call.stirred then lowerSilence(1) end
+  local expired, allExpired = expire()
+  local moving = fireTimers()
+  local departures = allExpired and take() or {}
+  local room, roomBytes = roomInWindow()
+  return { commit(), refused or false, expired, moving, departures, room > 0 and roomBytes > 0 and 1 or 0 }
+end
