@@ -1,0 +1,79 @@
+-- The unfinished sets of all tunnels. Each reassembly script takes these keys:
+--
+-- KEYS[1] sets       hash: set ID -> packed set
+-- KEYS[2] index      sorted set, by name: the chunks. Those of one set never overlap.
+-- KEYS[3] chunks     hash: chunk name -> bytes; set ID .. ':head' or ':tail' -> a whole fragment
+-- KEYS[4] deadlines  sorted set: set ID by the time at which it is given up
+-- KEYS[5] evictable  sorted set, by name: tunnel, turn and ID of each incomplete, unacknowledged set
+-- KEYS[6] usage      hash: tunnel -> packed usage, while it has a set
+--
+-- A set:  tunnel, label, acknowledged, total, have (bytes of the whole), charge (bytes against the
+--         limit), expires, deadline, place (its member of evictable).
+-- Usage:  sets, bytes (all charges), pinned (those of acknowledged sets), turn (orders evictable).
+local SETS, INDEX, CHUNKS, DEADLINES, EVICTABLE, USAGE = unpack(KEYS)
+
+-- Well within what unpack takes.
+local PAGE = 1000
+
+local usages, lost = {}, {}
+
+local function usage_of(tunnel)
+  if not usages[tunnel] then
+    local packed = redis.call('HGET', USAGE, tunnel)
+    usages[tunnel] = packed and cmsgpack.unpack(packed) or { sets = 0, bytes = 0, pinned = 0, turn = 0 }
+  end
+  return usages[tunnel]
+end
+
+local function load_set(id)
+  local packed = redis.call('HGET', SETS, id)
+  return packed and cmsgpack.unpack(packed)
+end
+
+local function charge_to(set, bytes)
+  local usage = usage_of(set.tunnel)
+  set.charge = set.charge + bytes
+  usage.bytes = usage.bytes + bytes
+  if set.acknowledged then usage.pinned = usage.pinned + bytes end
+end
+
+-- A chunk's name is its set's ID, then digits; ':' is the character after '9'.
+local function chunk_names(id)
+  return redis.call('ZRANGEBYLEX', INDEX, '[' .. id, '(' .. id .. ':')
+end
+
+local function remove_set(id, set)
+  local names = chunk_names(id)
+  for first = 1, #names, PAGE do
+    redis.call('HDEL', CHUNKS, unpack(names, first, math.min(first + PAGE - 1, #names)))
+  end
+  redis.call('HDEL', CHUNKS, id .. ':head', id .. ':tail')
+  redis.call('ZREMRANGEBYLEX', INDEX, '[' .. id, '(' .. id .. ':')
+  redis.call('HDEL', SETS, id)
+  redis.call('ZREM', DEADLINES, id)
+  if set.place then redis.call('ZREM', EVICTABLE, set.place) end
+  charge_to(set, -set.charge)
+  local usage = usage_of(set.tunnel)
+  usage.sets = usage.sets - 1
+end
+
+local function lose_set(id, set, cause)
+  remove_set(id, set)
+  lost[#lost + 1] = { cause, set.tunnel, set.label, set.have, set.total }
+end
+
+-- Saves the usage, so every script ends with it. Gives
+-- { { { cause, tunnel, label, have, total }, ... }, { { tunnel, sets, bytes }, ... }, next deadline or false }.
+local function report()
+  local rows = {}
+  for tunnel, usage in pairs(usages) do
+    if usage.sets > 0 then
+      redis.call('HSET', USAGE, tunnel, cmsgpack.pack(usage))
+    else
+      redis.call('HDEL', USAGE, tunnel)
+    end
+    rows[#rows + 1] = { tunnel, usage.sets, usage.bytes }
+  end
+  local earliest = redis.call('ZRANGE', DEADLINES, 0, 0, 'WITHSCORES')[2]
+  return { lost, rows, earliest and tonumber(earliest) or false }
+end

@@ -1,0 +1,69 @@
+import type { Segment } from '../../protocol/bibe/dialect';
+import { reassembled as reassembledBpv6 } from '../../protocol/bpv6/fragmentation';
+import { type Bundle, payloadOf, type U64 } from '../../protocol/bundle';
+import { reassembled } from '../../protocol/fragmentation';
+import { parseBundle } from '../../protocol/parse';
+
+export type PieceKind = 'fragments' | 'segments';
+
+/** A fragment or a bibe-00 segment. The pieces of one whole form a set. */
+export interface Piece {
+  readonly kind: PieceKind;
+  /** Equal for the pieces of one whole. It is text from traffic. */
+  readonly identity: string;
+  /** The sender will be told that we have it. Such pieces form sets of their own, which are never evicted. */
+  readonly acknowledged: boolean;
+  readonly expiresAt: number;
+  readonly total: U64;
+  readonly offset: U64;
+  readonly bytes: Buffer;
+  /** The first fragment, whole: it has the blocks that precede the payload. */
+  readonly head?: Buffer;
+  /** The last fragment, whole, if blocks follow its payload (BPv6 only). */
+  readonly tail?: Buffer;
+}
+
+export function fragmentPiece(fragment: Bundle, expiresAt: number, acknowledged: boolean): Piece {
+  const { source, creationTime, sequence, destination, version, fragmentOffset, totalLength } = fragment;
+  const bytes = payloadOf(fragment);
+  const hasTrailingBlocks = fragment.blocks.at(-1) !== fragment.payloadBlock;
+  return {
+    kind: 'fragments',
+    identity: `BPv${version} bundle ${creationTime}.${sequence} from ${source.text} to ${destination.text}`,
+    acknowledged,
+    expiresAt,
+    total: totalLength,
+    offset: fragmentOffset,
+    bytes,
+    head: fragmentOffset === 0 ? fragment.bytes : undefined,
+    tail:
+      hasTrailingBlocks && Number(fragmentOffset) + bytes.length === totalLength ? fragment.bytes : undefined,
+  };
+}
+
+export function segmentPiece(
+  outer: Bundle,
+  segment: Segment,
+  expiresAt: number,
+  acknowledged: boolean,
+): Piece {
+  return {
+    kind: 'segments',
+    identity: `transfer ${segment.transferId} from ${outer.source.text} to ${outer.destination.text}`,
+    acknowledged,
+    expiresAt,
+    total: segment.totalLength,
+    offset: segment.offset,
+    bytes: segment.bytes,
+  };
+}
+
+/** The bundle that a complete set stands for. Segments have no head: their bytes are the bundle. */
+export function wholeBytes(parts: readonly Buffer[], head?: Buffer, tail?: Buffer): Buffer {
+  const bytes = Buffer.concat(parts);
+  if (!head) return bytes;
+  const first = parseBundle(head, { trusted: true });
+  return tail
+    ? reassembledBpv6(first, bytes, parseBundle(tail, { trusted: true }))
+    : reassembled(first, bytes);
+}

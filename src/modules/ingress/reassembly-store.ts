@@ -1,0 +1,136 @@
+import { createHash } from 'node:crypto';
+import type { Clock } from '../clock/clock';
+import type { Config } from '../config/config';
+import { loadScript } from '../store/script';
+import type { Argument, Reply, Store } from '../store/store';
+import { chunksOf, type Group } from './reassembly-group';
+
+const ADD = loadScript(__dirname, 'reassembly-add');
+const FINISH = loadScript(__dirname, 'reassembly-finish');
+const SWEEP = loadScript(__dirname, 'reassembly-sweep');
+
+/** One tag for all tunnels: a single sweep serves them, and clears what a deleted tunnel left. */
+const TAG = 'reassembly';
+const KEY_NAMES = ['sets', 'index', 'chunks', 'deadlines', 'evictable', 'usage'];
+const SET_ID_BYTES = 18;
+const LONGEST_LABEL = 160;
+
+export interface Usage {
+  readonly sets: number;
+  readonly bytes: number;
+}
+
+/** A set that was removed before it was finished. */
+export interface LostSet {
+  readonly cause: 'evicted' | 'timeout';
+  readonly tunnel: string;
+  readonly label: string;
+  readonly have: number;
+  readonly total: number;
+}
+
+export type Verdict =
+  | { readonly kind: 'stored' }
+  | { readonly kind: 'fault' | 'no-room'; readonly detail: string }
+  | {
+      readonly kind: 'whole';
+      readonly setId: string;
+      readonly parts: Buffer[];
+      readonly head?: Buffer;
+      readonly tail?: Buffer;
+    };
+
+/** What each script tells besides its own result. */
+export interface Report {
+  readonly lost: LostSet[];
+  /** Of the tunnel in question; after a sweep, of each tunnel that has a set. */
+  readonly usage: Map<string, Usage>;
+  /** The earliest deadline of any set. */
+  readonly nextDeadline?: number;
+}
+
+/** The unfinished sets in Redis: arguments to the scripts, and their replies as values. */
+export class ReassemblyStore {
+  constructor(
+    private readonly store: Store,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Gives a verdict for each group. */
+  async add(tunnel: string, groups: readonly Group[], config: Config): Promise<[Report, Verdict[]]> {
+    const { reassemblyBytes, reassemblyCount, reassemblyTimeout } = config.limits;
+    const ids = groups.map((group) => setId(tunnel, group));
+    const args: Argument[] = [tunnel, reassemblyBytes, reassemblyCount, reassemblyTimeout];
+    groups.forEach((group, index) => {
+      const { identity, acknowledged, total, expiresAt, fault = '', head = '', tail = '' } = group;
+      const chunks = chunksOf(group);
+      const keepUntil = Math.ceil(expiresAt + config.clock.tolerance);
+      args.push(ids[index], identity.slice(0, LONGEST_LABEL), acknowledged ? 1 : 0, total, keepUntil);
+      args.push(fault, head, tail, chunks.length);
+      for (const [offset, bytes] of chunks) args.push(offset, bytes);
+    });
+    const [report, verdicts] = list(await this.store.run(ADD, this.keys, () => [this.now, ...args]));
+    return [reportOf(report), list(verdicts).map((verdict, index) => verdictOf(verdict, ids[index]))];
+  }
+
+  async finish(tunnel: string, setIds: readonly string[]): Promise<Report> {
+    return reportOf(await this.store.run(FINISH, this.keys, () => [tunnel, ...setIds]));
+  }
+
+  /** Removes some of the sets that are past their deadline. */
+  async sweep(): Promise<Report> {
+    return reportOf(await this.store.run(SWEEP, this.keys, () => [this.now]));
+  }
+
+  private get keys(): string[] {
+    return KEY_NAMES.map((name) => this.store.key(TAG, name));
+  }
+
+  private get now(): number {
+    return Math.floor(this.clock.now());
+  }
+}
+
+/** A digest, so that it has one length and no text from traffic. */
+function setId(tunnel: string, { acknowledged, identity }: Group): string {
+  const digest = createHash('sha256').update(`${tunnel}\0${acknowledged}\0${identity}`).digest();
+  return digest.toString('base64url', 0, SET_ID_BYTES);
+}
+
+function list(reply: Reply): Reply[] {
+  return reply as Reply[];
+}
+
+function text(reply: Reply): string {
+  return (reply as Buffer).toString();
+}
+
+function reportOf(reply: Reply): Report {
+  const [lost, usage, nextDeadline] = list(reply);
+  return {
+    lost: list(lost)
+      .map(list)
+      .map(([cause, tunnel, label, have, total]) => ({
+        cause: text(cause) as LostSet['cause'],
+        tunnel: text(tunnel),
+        label: text(label),
+        have: have as number,
+        total: total as number,
+      })),
+    usage: new Map(
+      list(usage)
+        .map(list)
+        .map(([tunnel, sets, bytes]) => [text(tunnel), { sets: sets as number, bytes: bytes as number }]),
+    ),
+    nextDeadline: (nextDeadline as number | null) ?? undefined,
+  };
+}
+
+function verdictOf(reply: Reply, setId: string): Verdict {
+  const [name, ...values] = list(reply);
+  const kind = text(name) as Verdict['kind'];
+  if (kind === 'stored') return { kind };
+  if (kind !== 'whole') return { kind, detail: text(values[0]) };
+  const [parts, head, tail] = values as [Buffer[], Buffer | null, Buffer | null];
+  return { kind, setId, parts, head: head ?? undefined, tail: tail ?? undefined };
+}
