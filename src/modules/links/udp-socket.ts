@@ -1,0 +1,37 @@
+import { lookup } from 'node:dns/promises';
+import { OperatorError } from '../log/operator-error';
+import { errorCode, type SocketOptions, type UdpSocket } from './datagram-socket';
+import { DgramSocket } from './dgram-socket';
+import { hostPortText, unmapped } from './ip-address';
+
+export interface UdpOptions extends SocketOptions {
+  /** An address of this machine, or a name for one. `::` takes IPv4 too. */
+  readonly host: string;
+  /** 0 takes any free port. */
+  readonly port: number;
+  /** `auto`, the default, takes the addon where it is built. */
+  readonly driver?: 'auto' | 'native' | 'dgram';
+}
+
+const UNKNOWN_NAME = 'the name does not resolve; give an address of this machine';
+const BIND_FAULTS: Readonly<Record<string, string>> = {
+  EADDRINUSE: 'the port is in use; stop the program that has it, or choose another port',
+  EADDRNOTAVAIL: 'the address is not on this machine; give one of its own, or 0.0.0.0 or [::] for all',
+  EACCES: 'a port below 1024 needs CAP_NET_BIND_SERVICE; grant it, or choose a higher port',
+  EAFNOSUPPORT: 'IPv6 is turned off on this machine; give an IPv4 address',
+  ENOTFOUND: UNKNOWN_NAME,
+  EAI_AGAIN: UNKNOWN_NAME,
+};
+
+/** Rejects with an OperatorError. */
+export async function openUdpSocket(options: UdpOptions): Promise<UdpSocket> {
+  try {
+    const host = unmapped((await lookup(options.host)).address);
+    return await DgramSocket.open(host, options.port, options);
+  } catch (error) {
+    if (error instanceof OperatorError) throw error;
+    const code = errorCode(error);
+    const where = hostPortText(options.host, options.port);
+    throw new OperatorError(`cannot listen on UDP ${where}: ${BIND_FAULTS[code] ?? code}`);
+  }
+}
