@@ -108,7 +108,13 @@ export function checkSspLength(length: number): void {
   }
 }
 
-function namedEid(scheme: Eid['scheme'], text: string, node: string, isSingleton: boolean, encoded: Buffer): Eid {
+function namedEid(
+  scheme: Eid['scheme'],
+  text: string,
+  node: string,
+  isSingleton: boolean,
+  encoded: Buffer,
+): Eid {
   return {
     scheme,
     text,
@@ -128,5 +134,8 @@ function detached(bytes: Buffer): Buffer {
 }
 
 function printable(text: string): string {
-  return text.replace(/[^!-~]/g, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`);
+  return text.replace(
+    /[^!-~]/g,
+    (char) => `%${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`,
+  );
 }

@@ -46,12 +46,21 @@ export function makeBundle(options: BundleOptions = {}): Buffer {
     },
     [
       ...blocks.map((block, index) => ({ number: index + 2, flags: 0, crcType: 0 as const, ...block })),
-      { type: BlockType.payload, number: 1, flags: 0, crcType: options.payloadCrc ?? 2, data: Buffer.from(payload) },
+      {
+        type: BlockType.payload,
+        number: 1,
+        flags: 0,
+        crcType: options.payloadCrc ?? 2,
+        data: Buffer.from(payload),
+      },
     ],
   );
 }
 
-export const cborBlock = (type: U64, value: CborValue): ExtensionBlock => ({ type, data: encodeValue(value) });
+export const cborBlock = (type: U64, value: CborValue): ExtensionBlock => ({
+  type,
+  data: encodeValue(value),
+});
 export const ageBlock = (age: U64) => cborBlock(BlockType.age, age);
 export const hopCountBlock = (limit: U64, count: U64) => cborBlock(BlockType.hopCount, [limit, count]);
 export const previousNodeBlock = (node: string): ExtensionBlock => ({

@@ -37,7 +37,10 @@ export function foreignRecord(outer: Bundle, own: DialectName): Refusal {
 }
 
 export function wrongDialect(own: DialectName, others: readonly DialectName[]): Refusal {
-  return new Refusal('wrong-dialect', `the peer does not speak ${own}: set the tunnel's dialect to ${others.join(' or ')}`);
+  return new Refusal(
+    'wrong-dialect',
+    `the peer does not speak ${own}: set the tunnel's dialect to ${others.join(' or ')}`,
+  );
 }
 
 function dialectsWithType(type: U64): DialectName[] {
@@ -60,7 +63,9 @@ function looksLikeBibe00(bundle: Bundle): boolean {
     const numbers = reader.openArray(what) - 1;
     for (let read = 0; read < numbers; read++) reader.uint(what);
     const inner = bytes[reader.skipString(BYTES, what)];
-    return reader.offset === reader.end && (!isWhole || inner === INDEFINITE_ARRAY || inner === BPV6_FIRST_BYTE);
+    return (
+      reader.offset === reader.end && (!isWhole || inner === INDEFINITE_ARRAY || inner === BPV6_FIRST_BYTE)
+    );
   } catch (error) {
     if (error instanceof Refusal) return false;
     throw error;

@@ -55,7 +55,10 @@ export class RecordDialect implements Dialect {
   wrap(envelope: Envelope, record: TunnelRecord): Buffer {
     if (record.kind === 'bpdu') return this.wrapBpdu(envelope, record);
     if (record.kind !== 'signal' || this.signalType === undefined) throw cannotCarry(this.name, record);
-    return buildAdminRecord(envelope, this.signalType, [this.disposition.toWire(record.disposition), record.scope]);
+    return buildAdminRecord(envelope, this.signalType, [
+      this.disposition.toWire(record.disposition),
+      record.scope,
+    ]);
   }
 
   unwrap(outer: Bundle): TunnelRecord {
@@ -104,7 +107,8 @@ export class RecordDialect implements Dialect {
 }
 
 export function soleBundle(dialect: DialectName, { bundles }: Bpdu): Buffer {
-  if (bundles.length !== 1) throw new Error(`a BPDU of dialect ${dialect} holds one bundle, not ${bundles.length}`);
+  if (bundles.length !== 1)
+    throw new Error(`a BPDU of dialect ${dialect} holds one bundle, not ${bundles.length}`);
   return bundles[0];
 }
 
@@ -114,7 +118,8 @@ export function cannotCarry(dialect: DialectName, record: TunnelRecord): Error {
 
 function scopeSequence(item: CborValue): ScopeSequence {
   const [first, count] = isArray(item) && item.length === 2 ? item : [];
-  if (!isUint(first) || !isUint(count)) throw new Refusal('bad-record', 'a scope sequence is not [first ID, count]');
+  if (!isUint(first) || !isUint(count))
+    throw new Refusal('bad-record', 'a scope sequence is not [first ID, count]');
   if (count === 0) throw new Refusal('bad-record', `the scope sequence at ID ${first} is empty`);
   if (sum(first, count) > MAX_U64 + 1n) {
     throw new Refusal('bad-record', `the scope sequence at ID ${first} runs past the last ID`);

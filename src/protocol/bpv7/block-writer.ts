@@ -36,7 +36,9 @@ export function primarySize(fields: PrimaryFields): number {
   const eids = destination.encoded.length + source.encoded.length + reportTo.encoded.length;
   const times = 1 + headSize(fields.creationTime) + headSize(fields.sequence) + headSize(fields.lifetime);
   const place =
-    flags & BundleFlag.fragment ? headSize(fields.fragmentOffset ?? 0) + headSize(fields.totalLength ?? 0) : 0;
+    flags & BundleFlag.fragment
+      ? headSize(fields.fragmentOffset ?? 0) + headSize(fields.totalLength ?? 0)
+      : 0;
   return 3 + headSize(flags) + eids + times + place + crcSize(fields.crcType);
 }
 

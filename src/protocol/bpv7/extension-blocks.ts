@@ -105,7 +105,9 @@ function readIfPlain<T>(bundle: Bundle, type: number, read: (reader: CborReader)
 
 /** A later fragment may lack the BCB, and in ION's fragments a block has lost the number that the BCB lists. */
 function mayBeCiphertext(bundle: Bundle, block: Block): boolean {
-  return bundle.fragmentOffset !== 0 || (block.number === 0 && findBlock(bundle, BlockType.bcb) !== undefined);
+  return (
+    bundle.fragmentOffset !== 0 || (block.number === 0 && findBlock(bundle, BlockType.bcb) !== undefined)
+  );
 }
 
 function dataReader(bundle: Bundle, block: Block): CborReader {
@@ -130,6 +132,7 @@ function readHopCount(reader: CborReader): HopCount {
   const count = reader.uint('the hop count');
   reader.closeArray(length, 'the Hop Count block');
   reader.expectEnd('the hop count');
-  if (limit < 1 || limit > MAX_HOP_LIMIT) throw reader.fault(`the hop limit is ${limit}, not 1 to ${MAX_HOP_LIMIT}`);
+  if (limit < 1 || limit > MAX_HOP_LIMIT)
+    throw reader.fault(`the hop limit is ${limit}, not 1 to ${MAX_HOP_LIMIT}`);
   return { limit, count };
 }

@@ -14,7 +14,8 @@ const KNOWN_TYPES = new Set<U64>(Object.values(BlockType));
 
 /** RFC 9171 5.5. Without a clock, and with its age encrypted, a bundle has its whole lifetime from here. */
 export function expiryOf(bundle: Bundle, arrivedAt: number): number {
-  const createdAt = bundle.creationTime === 0 ? arrivedAt - Number(ageOf(bundle) ?? 0) : Number(bundle.creationTime);
+  const createdAt =
+    bundle.creationTime === 0 ? arrivedAt - Number(ageOf(bundle) ?? 0) : Number(bundle.creationTime);
   return Math.max(0, Math.min(createdAt + Number(bundle.lifetime), END_OF_TIME));
 }
 
@@ -22,7 +23,10 @@ export function checkForwardable(bundle: Bundle): void {
   if (bundle.blocks.length === 1) return;
   for (const { type, flags } of bundle.blocks) {
     if (flags & BlockFlag.deleteBundle && !KNOWN_TYPES.has(type)) {
-      throw new Refusal('unsupported-block', `a block of unknown type ${type} asks that the bundle be deleted`);
+      throw new Refusal(
+        'unsupported-block',
+        `a block of unknown type ${type} asks that the bundle be deleted`,
+      );
     }
   }
   const hops = hopCountOf(bundle);
@@ -55,7 +59,12 @@ export function forwardedBytes(bundle: Bundle, dwell: number, previousNode?: Eid
 }
 
 /** Undefined removes the block. */
-function forwardedBlock(bundle: Bundle, block: Block, dwell: number, previousNode?: Eid): BlockPlan | undefined {
+function forwardedBlock(
+  bundle: Bundle,
+  block: Block,
+  dwell: number,
+  previousNode?: Eid,
+): BlockPlan | undefined {
   switch (block.type) {
     case BlockType.previousNode:
       return previousNode && previousNodeBlock(bundle, previousNode, securedNumbers(bundle), block);

@@ -21,7 +21,10 @@ export function fragment(bundle: Bundle, mtu: number): Buffer[] {
   if (bundle.bytes.length <= mtu) return [bundle.bytes];
   if (bundle.mustNotFragment || bundle.source.isNull) {
     const why = bundle.mustNotFragment ? 'forbids fragmentation' : 'is anonymous, so it cannot be fragmented';
-    throw new Refusal('must-not-fragment', `the bundle has ${bundle.bytes.length} bytes, the MTU is ${mtu}, and it ${why}`);
+    throw new Refusal(
+      'must-not-fragment',
+      `the bundle has ${bundle.bytes.length} bytes, the MTU is ${mtu}, and it ${why}`,
+    );
   }
   const primary = new PrimaryTemplate(bundle);
   const payload = payloadOf(bundle);
@@ -37,7 +40,10 @@ export function fragment(bundle: Bundle, mtu: number): Buffer[] {
     const overhead = bareSize + primary.size(place) + plannedSize(bundle, blocks);
     const length = longestString(mtu - overhead);
     if (length < 1) {
-      throw new Refusal('mtu-too-small', `an MTU of ${mtu} leaves no room beside ${overhead + 1} bytes of headers`);
+      throw new Refusal(
+        'mtu-too-small',
+        `an MTU of ${mtu} leaves no room beside ${overhead + 1} bytes of headers`,
+      );
     }
     fragments.push(assemble(bundle, primary, place, blocks, payload.subarray(at, at + length)));
     at += length;

@@ -90,7 +90,8 @@ function readDestination(reader: CborReader): WireEid {
   try {
     return readWireEid(reader, 'the destination');
   } catch (error) {
-    if (error instanceof Refusal && error.reason === 'malformed') throw new Refusal('bad-destination', error.message);
+    if (error instanceof Refusal && error.reason === 'malformed')
+      throw new Refusal('bad-destination', error.message);
     throw error;
   }
 }
@@ -106,7 +107,8 @@ function readBlocks(reader: CborReader, trusted: boolean): Block[] {
     }
     blocks.push(block);
   }
-  if (block.number !== PAYLOAD_BLOCK_NUMBER) throw reader.fault(`the payload block has number ${block.number}, not 1`);
+  if (block.number !== PAYLOAD_BLOCK_NUMBER)
+    throw reader.fault(`the payload block has number ${block.number}, not 1`);
   if (reader.peek('the bundle') !== BREAK) throw reader.fault('the payload block is not the last');
   reader.offset++;
   return blocks;
@@ -136,7 +138,13 @@ function readCrcType(reader: CborReader): CrcType {
 }
 
 /** Reads the CRC and the end of a block. False if the CRC is wrong. */
-function closeBlock(reader: CborReader, start: number, length: number, type: CrcType, trusted: boolean): boolean {
+function closeBlock(
+  reader: CborReader,
+  start: number,
+  length: number,
+  type: CrcType,
+  trusted: boolean,
+): boolean {
   if (type === 0) {
     reader.closeArray(length, 'a block');
     return true;

@@ -67,7 +67,8 @@ function decode(bytes: Buffer, what: string): WireEid {
     checkSspLength(bytes.length - reader.offset);
     eid = otherEid(`scheme-${scheme}:${bytes.toString('hex', reader.offset)}`, bytes);
   } else if (reader.peekMajorType(what) === UINT) {
-    if (reader.uint(what) !== 0) throw reader.fault(`${what} is a dtn ID with a number other than 0 (dtn:none)`);
+    if (reader.uint(what) !== 0)
+      throw reader.fault(`${what} is a dtn ID with a number other than 0 (dtn:none)`);
     eid = NULL_EID;
   } else {
     const ssp = bytes.subarray(reader.skipString(TEXT, what), reader.offset);

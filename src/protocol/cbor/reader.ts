@@ -76,7 +76,8 @@ export class CborReader {
   }
 
   checkItems(length: number, items: number, what: string): void {
-    if (length !== items && length !== INDEFINITE) throw this.fault(`${what} has ${length} items, not ${items}`);
+    if (length !== items && length !== INDEFINITE)
+      throw this.fault(`${what} has ${length} items, not ${items}`);
   }
 
   /** Whether the array that was opened with `length` has an item after the first `read`. */

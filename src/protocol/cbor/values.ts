@@ -1,10 +1,14 @@
-import { Decoder, Encoder } from 'cbor-x';
+import type * as CborX from 'cbor-x' with { 'resolution-mode': 'import' };
 import type { U64 } from '../bundle';
 import type { RefusalReason } from '../refusal';
 import { CborReader } from './reader';
 
 /** What records and security blocks are made of. An integer is a bigint only where a number is not exact. */
 export type CborValue = number | bigint | boolean | null | string | Buffer | readonly CborValue[];
+
+// cbor-x ships CommonJS, but TypeScript finds only the typings of its ES module.
+// eslint-disable-next-line @typescript-eslint/no-require-imports
+const { Decoder, Encoder } = require('cbor-x') as typeof CborX;
 
 const encoder = new Encoder({ useRecords: false, tagUint8Array: false });
 const decoder = new Decoder({ useRecords: false });
