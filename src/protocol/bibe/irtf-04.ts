@@ -2,8 +2,10 @@ import { buildBpv6, fieldsOf } from '../bpv6/build';
 import { BlockFlag, BlockType, BPV6, BundleFlag } from '../bpv6/flags';
 import { SdnvReader, sdnvs } from '../bpv6/sdnv';
 import { type Block, blockData, type Bundle, payloadOf } from '../bundle';
+import { INDEFINITE_ARRAY } from '../cbor/major-type';
 import { Refusal } from '../refusal';
 import type { Bpdu, Dialect, Envelope, TunnelRecord } from './dialect';
+import { foreignRecord } from './recognition';
 
 /** Section 2 forbids these on the encapsulation block. */
 const FORBIDDEN_FLAGS = [
@@ -11,8 +13,6 @@ const FORBIDDEN_FLAGS = [
   [BlockFlag.discard, 'discard block'],
   [BlockFlag.eidReferences, 'EID references'],
 ] as const;
-
-const BPV7_FIRST_BYTE = 0x9f;
 
 /** draft-irtf-dtnrg-bundle-encapsulation-04: a BPv6 bundle whose payload is bundles, end to end. */
 export const IRTF_04: Dialect = {
@@ -50,9 +50,7 @@ function custodyFlag(bundle: Buffer): number {
 }
 
 function unwrap(outer: Bundle): Bpdu {
-  if (outer.version !== BPV6) {
-    throw new Refusal('wrong-dialect', 'irtf-04 takes BPv6 bundles, and this is a BPv7 bundle');
-  }
+  if (outer.version !== BPV6) throw foreignRecord(outer, 'irtf-04');
   const data = blockData(outer, encapsulationBlock(outer));
   const payload = payloadOf(outer);
   const starts = data.length === 0 ? [0] : readOffsets(data, payload);
@@ -93,7 +91,7 @@ function readOffsets(data: Buffer, payload: Buffer): number[] {
         );
       }
       const firstByte = payload[Number(offset)];
-      if (firstByte !== BPV6 && firstByte !== BPV7_FIRST_BYTE) {
+      if (firstByte !== BPV6 && firstByte !== INDEFINITE_ARRAY) {
         throw new Refusal('bad-record', `no bundle starts at offset ${offset}`);
       }
       starts.push(Number(offset));

@@ -1,9 +1,10 @@
 import type { Envelope } from '../bibe/dialect';
 import type { Block, Bundle, U64 } from '../bundle';
 import { type Eid, NULL_EID } from '../eid';
+import { toU64 } from '../u64';
 import { cite } from './dictionary';
 import { BlockFlag, BlockType, BPV6, BundleFlag } from './flags';
-import { narrowed, sdnvEnd, sdnvs } from './sdnv';
+import { sdnvEnd, sdnvs } from './sdnv';
 
 /** Times are seconds, as on the wire. */
 export interface Bpv6Fields {
@@ -53,7 +54,7 @@ export function fieldsOf(envelope: Envelope, flags: number): Bpv6Fields {
     destination: envelope.destination,
     creationTime,
     // BPv6 counts seconds. The milliseconds move into the sequence number, so the timestamp stays unique.
-    sequence: narrowed(BigInt(envelope.sequence) * 1000n + BigInt(Math.floor(envelope.createdAt % 1000))),
+    sequence: toU64(BigInt(envelope.sequence) * 1000n + BigInt(Math.floor(envelope.createdAt % 1000))),
     lifetime: Math.max(1, Math.ceil(envelope.expiresAt / 1000) - creationTime),
   };
 }

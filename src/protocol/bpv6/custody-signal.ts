@@ -31,7 +31,7 @@ export function wantsCustodySignal(bundle: Bundle): boolean {
 /** A "succeeded" signal for the subject's custodian. */
 export function buildCustodySignal(envelope: Omit<Envelope, 'destination'>, subject: Bundle): Buffer {
   // The custodian looks its bundle up by this text, so it goes back as it came.
-  const source = Buffer.from(primaryOf(subject).source);
+  const source = Buffer.from(primaryOf(subject).source, 'latin1');
   const seconds = Math.floor(envelope.createdAt / 1000);
   const nanoseconds = Math.floor(envelope.createdAt % 1000) * 1_000_000;
   const record = Buffer.concat([

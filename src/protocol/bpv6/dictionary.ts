@@ -1,17 +1,22 @@
 import type { U64 } from '../bundle';
-import { type Eid, NULL_EID } from '../eid';
+import { type Eid, NULL_EID, qualifiedNode } from '../eid';
 import { Refusal } from '../refusal';
 
 /** For a scheme name, and for a scheme-specific part (RFC 5050 4.4). */
 const LONGEST_PART = 1023;
+/** RFC 3986 3.1. */
+const SCHEME_NAME = /^[a-z][a-z0-9+.-]*$/i;
 
 /**
- * The text of the endpoint ID that a reference cites. With an empty dictionary the two values
- * are an ipn node and service number, and two zeros are the null endpoint (CBHE, RFC 6260 2.2).
+ * The endpoint ID that a reference cites, a character for each byte. With an empty dictionary the two
+ * values are an ipn node and service number, and two zeros are the null endpoint (CBHE, RFC 6260 2.2).
  */
 export function citedText(dictionary: Buffer, scheme: U64, ssp: U64): string {
-  if (dictionary.length > 0) return `${partAt(dictionary, scheme)}:${partAt(dictionary, ssp)}`;
-  return scheme === 0 && ssp === 0 ? NULL_EID.text : `ipn:${scheme}.${ssp}`;
+  if (dictionary.length === 0) return scheme === 0 && ssp === 0 ? NULL_EID.text : `ipn:${scheme}.${ssp}`;
+  const name = partAt(dictionary, scheme);
+  if (!SCHEME_NAME.test(name))
+    throw new Refusal('malformed', `the dictionary has no scheme name at ${scheme}`);
+  return `${name}:${partAt(dictionary, ssp)}`;
 }
 
 function partAt(dictionary: Buffer, offset: U64): string {
@@ -22,7 +27,7 @@ function partAt(dictionary: Buffer, offset: U64): string {
   if (end - start > LONGEST_PART) {
     throw new Refusal('malformed', `the dictionary string at ${start} is over ${LONGEST_PART} bytes long`);
   }
-  return dictionary.toString('utf8', start, end);
+  return dictionary.toString('latin1', start, end);
 }
 
 export function checkOffset(dictionary: Buffer, offset: U64): void {
@@ -38,8 +43,11 @@ export function partsOf(eid: Eid): [scheme: string, ssp: string] {
 
 /** Two values for each endpoint ID, and the dictionary that they cite: none where CBHE can say it all. */
 export function cite(eids: readonly Eid[]): { references: U64[]; dictionary: Buffer } {
-  if (eids.every((eid) => eid.isNull || (eid.scheme === 'ipn' && eid.allocator === 0))) {
-    return { references: eids.flatMap((eid) => [eid.nodeNumber, eid.service]), dictionary: Buffer.alloc(0) };
+  if (eids.every((eid) => eid.isNull || eid.scheme === 'ipn')) {
+    return {
+      references: eids.flatMap((eid) => [qualifiedNode(eid.allocator, eid.nodeNumber), eid.service]),
+      dictionary: Buffer.alloc(0),
+    };
   }
   const offsets = new Map<string, number>();
   let text = '';

@@ -1,9 +1,10 @@
 import { type Block, type Bundle, payloadOf, type U64 } from '../bundle';
 import { Refusal } from '../refusal';
+import { sum } from '../u64';
 import { type EncodedBlock, joinBlocks, keptBlock, sizeOfBlocks } from './build';
 import { BlockFlag, BundleFlag } from './flags';
 import { primaryOf } from './primary';
-import { narrowed, sdnvEnd, sdnvs, sdnvSize, sdnvStart } from './sdnv';
+import { sdnvEnd, sdnvs, sdnvSize, sdnvStart } from './sdnv';
 
 /** Headers that nearly fill the MTU would multiply a bundle without bound: its fragments may take this much. */
 const MAX_GROWTH = 16;
@@ -33,7 +34,7 @@ export function fragment(bundle: Bundle, mtu: number): Buffer[] {
   let budget = bundle.bytes.length * MAX_GROWTH + GROWTH_ALLOWANCE;
   let offset = 0;
   do {
-    const start = narrowed(BigInt(bundle.fragmentOffset) + BigInt(offset));
+    const start = sum(bundle.fragmentOffset, offset);
     const primary = primaryWith(bundle, shared, [start, totalLength]);
     const before = offset === 0 ? firstBefore : everyBefore;
     const space = mtu - primary.length - sizeOfBlocks(before) - prefix.length;

@@ -1,15 +1,14 @@
 import type { Block, Bundle, Deviation } from '../bundle';
-import { type Eid, parseEid } from '../eid';
-import { Refusal, type RefusalReason } from '../refusal';
+import type { Eid } from '../eid';
+import { Refusal } from '../refusal';
+import { sum } from '../u64';
 import { checkOffset } from './dictionary';
+import { readEndpoint } from './endpoint';
 import { BlockFlag, BlockType, BPV6, BundleFlag } from './flags';
 import { type Primary, primaryOf, readPrimary } from './primary';
 import { SdnvReader } from './sdnv';
 
 export const MAX_BLOCKS = 64;
-
-const NO_DEVIATIONS: readonly Deviation[] = [];
-const LONG_INTEGER: readonly Deviation[] = ['long-integer'];
 
 /** With `padded`, whatever follows the last block is cut off; otherwise it refuses the bundle. */
 export function parseBpv6(bytes: Buffer, padded: boolean = false): Bundle {
@@ -24,8 +23,13 @@ export function parseBpv6(bytes: Buffer, padded: boolean = false): Bundle {
   const { flags } = primary;
   const isFragment = (flags & BundleFlag.fragment) !== 0;
   if (isFragment) checkExtent(primary, payloadBlock);
-  const destination = endpoint(primary.destination, 'destination', 'bad-destination');
-  endpoint(primary.custodian, 'custodian', 'malformed');
+  const destination = readEndpoint(primary.destination, 'destination', 'bad-destination');
+  const source = readEndpoint(primary.source, 'source');
+  const reportTo = readEndpoint(primary.reportTo, 'report-to endpoint');
+  const endpoints = [destination, source, reportTo, readEndpoint(primary.custodian, 'custodian')];
+  const deviations: Deviation[] = [];
+  if (reader.sawPadding) deviations.push('long-integer');
+  if (endpoints.some(({ isMalformedDtn }) => isMalformedDtn)) deviations.push('malformed-dtn-eid');
   return {
     version: BPV6,
     bytes: reader.left > 0 ? bytes.subarray(0, reader.position) : bytes,
@@ -33,9 +37,9 @@ export function parseBpv6(bytes: Buffer, padded: boolean = false): Bundle {
     primaryEnd,
     flags,
     crcType: 0,
-    source: endpoint(primary.source, 'source', 'malformed'),
-    destination,
-    reportTo: endpoint(primary.reportTo, 'report-to endpoint', 'malformed'),
+    source: source.eid,
+    destination: destination.eid,
+    reportTo: reportTo.eid,
     creationTime: primary.creationTime,
     sequence: primary.sequence,
     lifetime: primary.lifetime,
@@ -46,22 +50,13 @@ export function parseBpv6(bytes: Buffer, padded: boolean = false): Bundle {
     totalLength: primary.totalLength,
     blocks,
     payloadBlock,
-    deviations: reader.sawPadding ? LONG_INTEGER : NO_DEVIATIONS,
+    deviations,
   };
 }
 
 /** The current custodian of a BPv6 bundle; the null endpoint if it has none. */
 export function custodianOf(bundle: Bundle): Eid {
-  return endpoint(primaryOf(bundle).custodian, 'custodian', 'malformed');
-}
-
-function endpoint(text: string, role: string, reason: RefusalReason): Eid {
-  try {
-    return parseEid(text);
-  } catch (error) {
-    if (error instanceof Refusal) throw new Refusal(reason, `the ${role} is unreadable: ${error.message}`);
-    throw error;
-  }
+  return readEndpoint(primaryOf(bundle).custodian, 'custodian').eid;
 }
 
 /** RFC 5050 4.5.2. */
@@ -96,7 +91,7 @@ function onlyPayload(blocks: readonly Block[]): Block {
 
 function checkExtent({ fragmentOffset, totalLength }: Primary, payload: Block): void {
   const length = payload.dataEnd - payload.dataStart;
-  if (BigInt(fragmentOffset) + BigInt(length) <= totalLength) return;
+  if (sum(fragmentOffset, length) <= totalLength) return;
   throw new Refusal(
     'bad-fragment',
     `${length} bytes at ${fragmentOffset} overrun the total of ${totalLength}`,

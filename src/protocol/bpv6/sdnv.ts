@@ -1,10 +1,10 @@
 import type { U64 } from '../bundle';
 import { Refusal } from '../refusal';
+import { low32, MAX_U64, toU64 } from '../u64';
 
 const MORE = 0x80;
 /** Below this, seven more bits still fit a double exactly. */
 const EXACT_BELOW = 2 ** 46;
-const LARGEST = 2n ** 64n - 1n;
 /** 64 bits take ten bytes; the rest is room for padding. */
 const LONGEST_SDNV = 16;
 
@@ -40,16 +40,15 @@ export class SdnvReader {
     while (this.position < limit) {
       const byte = this.byte(what);
       large = (large << 7n) | BigInt(byte & ~MORE);
-      if (large > LARGEST) throw new Refusal('malformed', `${what} exceeds 64 bits`);
-      if (byte < MORE) return narrowed(large);
+      if (large > MAX_U64) throw new Refusal('malformed', `${what} exceeds 64 bits`);
+      if (byte < MORE) return toU64(large);
     }
     throw new Refusal('malformed', `${what} is an SDNV of more than ${LONGEST_SDNV} bytes`);
   }
 
   /** The low 32 bits of a value. */
   flags(what: string): number {
-    const value = this.value(what);
-    return typeof value === 'number' ? value >>> 0 : Number(BigInt.asUintN(32, value));
+    return low32(this.value(what));
   }
 
   /** A count of bytes that are yet to come. */
@@ -59,10 +58,6 @@ export class SdnvReader {
       throw new Refusal('truncated', `${what} is ${value}, with ${this.left} bytes left`);
     return Number(value);
   }
-}
-
-export function narrowed(value: bigint): U64 {
-  return value > Number.MAX_SAFE_INTEGER ? value : Number(value);
 }
 
 /** The values one after another, each in its shortest form. */
