@@ -1,0 +1,20 @@
+import { readFileSync } from 'node:fs';
+import { OperatorError } from '../log/operator-error';
+import { decodeText } from './decode-text';
+import { masked } from './quote';
+
+const CAUSES: Record<string, string> = {
+  ENOENT: 'there is no such file',
+  ENOTDIR: 'there is no such file',
+  EACCES: 'this user may not read it',
+  EISDIR: 'it is a folder',
+};
+
+export function readTextFile(file: string): string {
+  try {
+    return decodeText(readFileSync(file));
+  } catch (error) {
+    const { code = 'unknown error' } = error as NodeJS.ErrnoException;
+    throw new OperatorError(`cannot read ${masked(file)}: ${CAUSES[code] ?? code}`);
+  }
+}

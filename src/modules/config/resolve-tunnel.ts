@@ -1,0 +1,122 @@
+import type { z } from 'zod';
+import type { DialectName } from '../../protocol/bibe/dialect';
+import type { Eid } from '../../protocol/eid';
+import type { BrmConfig, TunnelConfig } from './config';
+import type { Problems } from './config-error';
+import type { tunnelSchema } from './schema/tunnel';
+
+export type WrittenTunnel = z.output<typeof tunnelSchema>;
+
+type Refuse = (key: string, message: string, fix: string) => void;
+
+const CRCS = {
+  // RFC 9171 4.3.1 wants a CRC on a primary block that no BIB covers.
+  none: { primary: 1, payload: 0 },
+  crc16: { primary: 1, payload: 1 },
+  crc32c: { primary: 2, payload: 2 },
+} as const;
+
+/** Without a `timeout`, the dialect has no signals and so no BRM. */
+const DIALECT_DEFAULTS: Record<DialectName, { crc: keyof typeof CRCS; timeout?: number }> = {
+  'bibect-05': { crc: 'crc32c', timeout: 2000 },
+  // ION may compute CRC-32C wrongly, and signals 10 s before the retransmission time that we state.
+  ion: { crc: 'crc16', timeout: 12_000 },
+  dtnme: { crc: 'none', timeout: 2000 },
+  ud3tn: { crc: 'crc32c' },
+  'bibe-00': { crc: 'crc32c' },
+  'irtf-04': { crc: 'crc32c' },
+};
+
+/** `arrival` is the link or tunnel that it runs over, unless that has a problem of its own. */
+export function resolveTunnel(
+  name: string,
+  written: WrittenTunnel,
+  node: Eid,
+  arrival: string | undefined,
+  problems: Problems,
+): TunnelConfig {
+  const refuse: Refuse = (key, message, fix) =>
+    problems.add(['tunnels', name, ...key.split('.')], message, fix);
+  const local = written.local ?? node;
+  const brm = resolveBrm(written, refuse);
+  checkEndpoints(written, local, node, refuse);
+  checkDialectOptions(written, refuse);
+  if (brm && !written.peer.isSingleton && !written.peer.isNull) {
+    refuse('peer', 'is a group, and BRM needs one node that answers', 'name one node, or set brm: false');
+  }
+  return {
+    ...written,
+    name,
+    local,
+    brm,
+    from: written.from ?? (arrival === undefined ? [] : [arrival]),
+    crc: CRCS[written.crc ?? DIALECT_DEFAULTS[written.dialect].crc],
+  };
+}
+
+function resolveBrm({ brm, dialect }: WrittenTunnel, refuse: Refuse): BrmConfig | undefined {
+  const usualTimeout = DIALECT_DEFAULTS[dialect].timeout;
+  if (usualTimeout === undefined && brm) {
+    refuse(
+      'brm',
+      `the dialect ${dialect} has no signals, so it cannot acknowledge a bundle`,
+      nestingFix('brm'),
+    );
+  }
+  if (usualTimeout === undefined || brm === false) return undefined;
+  const {
+    timeout = usualTimeout,
+    maxTimeout = Math.max(600_000, timeout),
+    window = 4096,
+    windowBytes = Math.max(16 * 2 ** 20, window * 4096),
+    signalDelay = 20,
+  } = typeof brm === 'object' ? brm : {};
+  if (timeout > maxTimeout) {
+    refuse('brm.maxTimeout', `is below the timeout of ${timeout / 1000}s`, 'raise it, or lower brm.timeout');
+  }
+  return { timeout, maxTimeout, window, windowBytes, signalDelay };
+}
+
+function checkEndpoints(written: WrittenTunnel, local: Eid, node: Eid, refuse: Refuse): void {
+  const { peer, dialect } = written;
+  const peerFix = 'name the gateway at the far end';
+  if (peer.isNull) refuse('peer', 'is the null endpoint', peerFix);
+  else if (peer.node === node.node || peer.node === local.node) refuse('peer', 'is this node', peerFix);
+  if (written.local && (local.isNull || !local.isSingleton)) {
+    refuse('local', 'cannot be the source of a bundle', 'name an endpoint of this node, or leave local out');
+  }
+  if (dialect !== 'bibe-00') return;
+  const why = "bibe-00 needs an endpoint other than the node's administrative one";
+  if (local.text === local.node) {
+    const fault = written.local ? 'is a node ID' : 'is missing';
+    refuse('local', `${fault}: ${why}`, `set it to one such as ${serviceOn(local)}`);
+  }
+  if (peer.text === peer.node && !peer.isNull) {
+    refuse('peer', `is a node ID: ${why}`, `name the peer's own local, such as ${serviceOn(peer)}`);
+  }
+}
+
+function serviceOn({ scheme, node }: Eid): string {
+  return scheme === 'ipn' ? node.replace(/0$/, '1') : `${node}bibe`;
+}
+
+function checkDialectOptions(written: WrittenTunnel, refuse: Refuse): void {
+  const { dialect } = written;
+  for (const [key, owner] of [
+    ['segmentSize', 'bibe-00'],
+    ['gather', 'irtf-04'],
+  ] as const) {
+    if (written[key] !== undefined && dialect !== owner) {
+      refuse(key, `belongs to the dialect ${owner}, not ${dialect}`, 'remove it, or change the dialect');
+    }
+  }
+  if (dialect !== 'irtf-04') return;
+  if (written.crc) refuse('crc', 'irtf-04 sends BPv6 bundles, which have no CRC', 'remove it');
+  if (written.security) {
+    refuse('security', 'irtf-04 sends BPv6 bundles, and BPSec needs BPv7', nestingFix('security'));
+  }
+}
+
+function nestingFix(key: string): string {
+  return `remove ${key} here, and nest this tunnel (with via) in a bibect-05 tunnel that has it`;
+}
