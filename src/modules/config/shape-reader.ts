@@ -19,7 +19,7 @@ export class ShapeReader {
 
   /** Undefined if it has a problem. A heading with nothing under it counts as left out. */
   setting<K extends keyof Shape>(key: K): z.output<Shape[K]> | undefined {
-    return this.read(fileSchema.shape[key], [key], this.document[key] ?? undefined);
+    return this.read<Shape[K]>(fileSchema.shape[key], [key], this.document[key] ?? undefined);
   }
 
   /** The sound entries of a section, by name. */
