@@ -72,13 +72,13 @@ local function roomInWindow()
     call.windowBytes - bytes[IN_FLIGHT] - bytes[BLOCKED] - bytes[LEASED]
 end
 
--- bibect-05 4.1. A departure is { first ID, wait, how many were sent before, excerpt }. For a parcel
--- that came with this call the excerpt has its place among the arguments in place of the bytes.
+-- bibect-05 4.1. A departure is { first ID, wait, a 1 for each that was sent before, excerpt }. For a
+-- parcel that came with this call the excerpt has its place among the arguments in place of the bytes.
 local function depart(parcel, slots, bytesAhead)
-  local fewestTries, repeats = math.huge, 0
-  for _, slot in ipairs(slots) do
+  local fewestTries, repeats = math.huge, {}
+  for i, slot in ipairs(slots) do
     local tries = parcel.tries[slot]
-    if tries > 0 then repeats = repeats + 1 end
+    repeats[i] = math.min(tries, 1)
     fewestTries, parcel.tries[slot] = math.min(fewestTries, tries), tries + 1
   end
   local wait = (call.brm and waitAfterTries(fewestTries) or call.lease) + math.floor(bytesAhead * call.msPerByte)
@@ -94,7 +94,7 @@ local function depart(parcel, slots, bytesAhead)
   end
   reindex(parcel)
   local contents = parcel.run and { parcel.key, parcel.priority, slotList, parcel.run } or excerpt(parcel, slots)
-  return { firstId, wait, repeats, contents }
+  return { firstId, wait, string.char(unpack(repeats)), contents }
 end
 
 local function take()

@@ -75,7 +75,7 @@ local function writeParcel(parcel)
     parcel.tries, parcel.due, parcel.refusals, parcel.flights, indexed))
 end
 
--- The reply is read by `readStanding` in backlog-store.ts.
+-- The reply is read by `readStanding` in standing.ts.
 local function commit()
   for _, parcel in ipairs(touched) do writeParcel(parcel) end
   local nextTimer = lowestScore(TIMERS)

@@ -1,0 +1,213 @@
+import type { ExpiryClock } from '../clock/expiry-clock';
+import { loadScript, type Script } from '../store/script';
+import { type Argument, type Reply, type Store, StoreFull } from '../store/store';
+import type { Carrier } from './carrier';
+import type { Consignment } from './consignment';
+import { type Excerpt, intoRuns, type Place, readExcerpt, runArguments } from './parcels';
+import type { PathClock } from './path-clock';
+import type { Settlement } from './signal-queue';
+import { readStanding, SLOT_STATES, type SlotState, type Standing } from './standing';
+
+const HOLD = loadScript(__dirname, 'hold');
+const ADVANCE = loadScript(__dirname, 'advance');
+const SETTLE = loadScript(__dirname, 'settle');
+const MARK = loadScript(__dirname, 'mark');
+const RETRY_ALL = loadScript(__dirname, 'retry-all');
+const LIST = loadScript(__dirname, 'list');
+
+/** Without BRM a process sends this many at a time, and a crash may repeat them once their lease ends. */
+const LEASE = { timeout: 1000, maxTimeout: 60_000, window: 256, windowBytes: 4 * 1024 * 1024 };
+const LEASE_TIME = 3000;
+/** More IDs than a store can have given out in the writes that it lost. */
+const ID_JUMP = 2 ** 26;
+
+/** A neighbour's name, or a tunnel's with its peer's node ID. */
+export interface BacklogId {
+  readonly name: string;
+  readonly peer?: string;
+}
+
+/** What this process can do right now. */
+export interface Capacity {
+  readonly budget: number;
+  readonly fallback: 'none' | 'ready' | 'busy';
+  /** There is a sign that a silent peer is back. */
+  readonly stirred: boolean;
+}
+
+/** Bundles that go out together, under consecutive IDs. Without BRM the first ID is 0. */
+export interface Flight extends Excerpt {
+  readonly firstId: number;
+  readonly wait: number;
+  /** For each bundle, 1 if it was sent before. */
+  readonly repeats: Uint8Array;
+}
+
+export interface Progress {
+  readonly expired: readonly Excerpt[];
+  readonly moving: readonly Excerpt[];
+  readonly flights: readonly Flight[];
+  readonly windowHasRoom: boolean;
+}
+
+export interface Listed extends Excerpt {
+  readonly details: readonly { state: SlotState; transmissions: number; disposition?: number }[];
+}
+
+export interface Amount {
+  readonly bundles: number;
+  readonly bytes: number;
+}
+
+/** The scripts of one backlog. Its writes run one at a time, which lets a receipt tell a repeated one. */
+export class BacklogStore {
+  standing: Standing | undefined;
+  private readonly keys: string[];
+  private lane: Promise<unknown> = Promise.resolve();
+  private highestId = 0;
+  private doubtsAnswered = 0;
+
+  constructor(
+    id: BacklogId,
+    private readonly writer: { readonly name: string; serial: number },
+    private readonly store: Store,
+    private readonly time: ExpiryClock,
+    private readonly pathClock: PathClock,
+    private readonly carrier: () => Carrier,
+  ) {
+    const tag = backlogTag(id);
+    const own = ['totals', 'bundles', 'parcels', 'order', 'waiting', 'timers', 'expiry', 'ids'];
+    this.keys = [
+      store.key(tag, 'count'),
+      ...[...own, `receipt:${writer.name}`].map((key) => store.key(tag, `${id.name}:${key}`)),
+    ];
+  }
+
+  /** Holds `arrivals`, setting the fate of those that find no room, and moves the backlog on. */
+  async advance(arrivals: readonly Consignment[], capacity: Capacity): Promise<Progress> {
+    const runs = intoRuns(arrivals);
+    const serial = runs.length > 0 ? ++this.writer.serial : undefined;
+    let doubts = 0;
+    const call = (): object => {
+      doubts = this.store.state.doubts;
+      return { serial, ...this.sendingTerms(capacity), doubted: doubts > this.doubtsAnswered };
+    };
+    const reply = await this.inTurn(async () => {
+      if (runs.length > 0) {
+        try {
+          return await this.run(HOLD, call, runs.flatMap(runArguments));
+        } catch (error) {
+          if (!(error instanceof StoreFull)) throw error;
+        }
+      }
+      return this.run(ADVANCE, call);
+    });
+    const [refused, expired, moving, departures, room] = reply as [Buffer[] | null, ...Reply[][]];
+    runs.forEach((run, i) => {
+      if (!refused) for (const consignment of run) consignment.fate = { reason: 'store-full' };
+      else for (const slot of refused[i]) run[slot - 1].fate = { reason: 'quota' };
+    });
+    const flights = departures.map((departure): Flight => {
+      const [firstId, wait, repeats, excerpt] = departure as [number, number, Buffer, Reply];
+      if (firstId > 0) [this.highestId, this.doubtsAnswered] = [firstId + repeats.length - 1, doubts];
+      return { firstId, wait, repeats, ...readExcerpt(excerpt, runs) };
+    });
+    return {
+      expired: expired.map((excerpt) => readExcerpt(excerpt)),
+      moving: moving.map((excerpt) => readExcerpt(excerpt)),
+      flights,
+      windowHasRoom: Boolean(room),
+    };
+  }
+
+  /** Gives what the signals released. */
+  settle({ ceiling, scopes }: Settlement): Promise<Amount> {
+    const { maxTransmissionId: maxId, fallback, open } = this.carrier();
+    return this.change(SETTLE, { ceiling, maxId, hasFallback: fallback !== undefined, open }, scopes);
+  }
+
+  async mark(mark: 'remove' | 'retry' | 'defer' | 'park', places: readonly Place[]): Promise<Amount> {
+    if (places.length === 0) return { bundles: 0, bytes: 0 };
+    const slots = places.flatMap(({ parcel, slots }) => [parcel, Buffer.from(slots)]);
+    return this.change(MARK, { mark }, slots);
+  }
+
+  async retryAll(): Promise<void> {
+    let from = 0;
+    do [from] = (await this.inTurn(() => this.run(RETRY_ALL, () => ({ from })))) as number[];
+    while (from > 0);
+  }
+
+  /** One bounded step from a parcel and slot on. `next` is the parcel to go on from. */
+  async list(
+    from: { parcel: number; slot: number },
+    states: readonly SlotState[],
+    most: number,
+  ): Promise<{ found: Listed[]; next?: number }> {
+    const call = { ...from, most, clock: 0, states: states.map((state) => SLOT_STATES.indexOf(state) + 1) };
+    const reply = await this.store.run(LIST, this.keys, () => [JSON.stringify(call)]);
+    const [parcels, next] = reply as [[Reply, number[][]][], number];
+    const found = parcels.map(([excerpt, details]) => ({
+      ...readExcerpt(excerpt),
+      details: details.map(([state, transmissions, disposition]) => ({
+        state: SLOT_STATES[state - 1],
+        transmissions,
+        disposition: disposition < 0 ? undefined : disposition,
+      })),
+    }));
+    return { found, next: next || undefined };
+  }
+
+  private sendingTerms({ budget, fallback, stirred }: Capacity): object {
+    const { quota, brm, open, overhead, pace, maxTransmissionId } = this.carrier();
+    const { window, windowBytes } = brm ?? LEASE;
+    return {
+      now: this.time.now(),
+      quota,
+      brm: brm !== undefined,
+      window,
+      windowBytes,
+      budget: open ? Math.min(budget, Number.MAX_SAFE_INTEGER) : 0,
+      overhead,
+      msPerByte: pace.msPerByte,
+      lease: LEASE_TIME,
+      fallback,
+      stirred,
+      highestId: this.highestId,
+      idJump: Math.min(ID_JUMP, Math.floor(maxTransmissionId / 1024)),
+    };
+  }
+
+  private async change(script: Script, call: object, args: readonly Argument[]): Promise<Amount> {
+    const serial = ++this.writer.serial;
+    const reply = await this.inTurn(() => this.run(script, () => ({ serial, ...call }), args));
+    const [bundles, bytes] = reply as number[];
+    return { bundles, bytes };
+  }
+
+  private inTurn(write: () => Promise<Reply[]>): Promise<Reply[]> {
+    const result = this.lane.then(write);
+    this.lane = result.then(
+      () => undefined,
+      () => undefined,
+    );
+    return result;
+  }
+
+  private async run(script: Script, call: () => object, args: readonly Argument[] = []): Promise<Reply[]> {
+    const reply = await this.store.run(script, this.keys, () => {
+      const { timeout, maxTimeout } = this.carrier().brm ?? LEASE;
+      const clock = Math.floor(this.pathClock.now());
+      return [JSON.stringify({ clock, timeout, maxTimeout, ...call() }), ...args];
+    });
+    const [standing, ...rest] = reply as Reply[];
+    this.standing = readStanding(standing);
+    this.pathClock.catchUp(this.standing.clock);
+    return rest;
+  }
+}
+
+/** Tunnels to one peer share a tag, since they share its transmission count. */
+export function backlogTag({ name, peer }: BacklogId): string {
+  return peer === undefined ? `neighbour:${name}` : `peer:${peer.replace(/[{}%]/g, encodeURIComponent)}`;
+}
