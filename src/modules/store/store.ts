@@ -29,13 +29,23 @@ export interface StoreState {
 export abstract class Store {
   abstract get state(): StoreState;
 
+  /**
+   * Resolves once a private server is ready, or after a first short try at an outside one, which is
+   * then tried until it answers. Rejects with an OperatorError for a server that cannot be used.
+   */
+  abstract open(): Promise<void>;
+
+  /** Rejects the calls still waiting with StoreClosed, and ends a private server. */
+  abstract close(): Promise<void>;
+
   /** `prefix:{prefix:tag}:name`. The keys of one script share a tag, and so a cluster slot. */
   abstract key(tag: string, name: string): string;
 
   /**
    * Runs `script`, waiting for Redis as long as it is away. `args` is called for each try, so that a
    * late try carries the present time. Rejects with StoreFull (never for a script flagged `allow-oom`
-   * or `no-writes`), with StoreClosed, or with the script's own error.
+   * or `no-writes`), with StoreClosed, or with the script's own error. Large buffers go to the socket
+   * uncopied, so they must not change until the promise settles.
    */
   abstract run(script: Script, keys: readonly string[], args: () => readonly Argument[]): Promise<Reply>;
 }

@@ -1,0 +1,5 @@
+import { Module } from '@nestjs/common';
+import { Replicas } from './replicas';
+
+@Module({ providers: [Replicas], exports: [Replicas] })
+export class ReplicasModule {}

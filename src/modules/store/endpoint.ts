@@ -1,0 +1,77 @@
+import { readFileSync } from 'node:fs';
+import { type ConnectionOptions, createSecureContext } from 'node:tls';
+import type { HostPort, RedisConfig, SecretSource } from '../config/config';
+import { OperatorError } from '../log/operator-error';
+
+export type Address = HostPort | { readonly path: string };
+
+/** What it takes to be let in. Never logged. */
+export interface Access {
+  readonly username?: string;
+  readonly password?: string;
+  readonly database?: number;
+  readonly tls?: ConnectionOptions;
+}
+
+const DEFAULT_PORT = 6379;
+const URL_FORMS = 'redis://HOST:PORT/DATABASE, rediss://HOST:PORT/DATABASE or unix:///PATH';
+
+export function describeAddress(address: Address): string {
+  if ('path' in address) return address.path;
+  return address.host.includes(':') ? `[${address.host}]:${address.port}` : `${address.host}:${address.port}`;
+}
+
+export function accessOf(config: RedisConfig): Access {
+  return {
+    username: config.username,
+    password: config.password && readPassword('redis.password', config.password),
+    tls: config.tls && tlsOf(config.tls),
+  };
+}
+
+/** Where `text` leads. What `access` says goes before what the URL says. */
+export function parseUrl(text: string, access: Access): { address: Address; access: Access } {
+  try {
+    const url = new URL(text);
+    const username = access.username ?? (decodeURIComponent(url.username) || undefined);
+    const password = access.password ?? (decodeURIComponent(url.password) || undefined);
+    if (url.protocol === 'unix:' && !url.host && url.pathname.startsWith('/')) {
+      return { address: { path: decodeURIComponent(url.pathname) }, access };
+    }
+    if (/^rediss?:$/.test(url.protocol) && url.hostname && /^\/?\d*$/.test(url.pathname)) {
+      const address = { host: url.hostname.replace(/^\[|\]$/g, ''), port: Number(url.port || DEFAULT_PORT) };
+      const tls = access.tls ?? (url.protocol === 'rediss:' ? {} : undefined);
+      return { address, access: { username, password, tls, database: Number(url.pathname.slice(1)) } };
+    }
+  } catch {
+    // The parser's error quotes the URL, password and all.
+  }
+  throw new OperatorError(`redis.url must have the form ${URL_FORMS}.`);
+}
+
+export function readPassword(key: string, source: SecretSource): string {
+  const text = 'env' in source ? process.env[source.env] : readSetting(key, source.file).toString();
+  const password = text?.replace(/\r?\n$/, '');
+  if (password) return password;
+  throw new OperatorError(`${key} is empty. Put it in ${'env' in source ? `$${source.env}` : source.file}.`);
+}
+
+function tlsOf(files: NonNullable<RedisConfig['tls']>): ConnectionOptions {
+  const [ca, cert, key] = (['ca', 'cert', 'key'] as const).map((name) => {
+    const path = files[name];
+    return path === undefined ? undefined : readSetting(`redis.tls.${name}`, path);
+  });
+  try {
+    return { secureContext: createSecureContext({ ca, cert, key }), servername: files.servername };
+  } catch (error) {
+    throw new OperatorError(`redis.tls needs PEM files that belong together: ${(error as Error).message}`);
+  }
+}
+
+function readSetting(key: string, path: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw new OperatorError(`${key} cannot be read: ${(error as Error).message}`);
+  }
+}

@@ -1,0 +1,27 @@
+import { OperatorError } from '../log/operator-error';
+import type { Connection } from './connection';
+import { loadScript } from './script';
+
+/** The layout of keys and values that this release reads and writes. */
+export const FORMAT_VERSION = 1;
+
+const CLAIM = loadScript(__dirname, 'claim');
+
+/** Checks that the data is this node's and readable. Resolves to true if the store was unmarked until now. */
+export async function claimStore(connection: Connection, key: string, node: string): Promise<boolean> {
+  const reply = await connection.evaluate(CLAIM, [key], [FORMAT_VERSION, node]);
+  const [version, owner, missing] = (reply as [Buffer, Buffer, number]).map(String);
+  if (version !== String(FORMAT_VERSION)) {
+    throw new OperatorError(
+      `The store at ${connection.name} has format ${version}, and this release reads format ${FORMAT_VERSION}. ` +
+        'Run the newer release that wrote it.',
+    );
+  }
+  if (owner !== node) {
+    throw new OperatorError(
+      `The store at ${connection.name} holds the data of node ${owner}, and this is ${node}. ` +
+        'Give each node its own redis.prefix or dataDir.',
+    );
+  }
+  return missing === '1';
+}

@@ -1,0 +1,152 @@
+import { performance } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import type { Histogram } from 'prom-client';
+import type { RedisConfig } from '../config/config';
+import { LiveConfig } from '../config/live-config';
+import { Log } from '../log/log';
+import { OperatorError } from '../log/operator-error';
+import { Metrics } from '../metrics/metrics';
+import { ErrorReply } from './connection';
+import { type Access, accessOf, parseUrl, readPassword } from './endpoint';
+import { isRedirection, type Master } from './master';
+import type { Script } from './script';
+import { Shards } from './shards';
+import { type Argument, type Reply, Store, StoreClosed, StoreFull, type StoreState } from './store';
+import { declareStoreMetrics } from './store-metrics';
+import { ClusterTopology, SentinelTopology, standalone, type Topology } from './topology';
+
+/** How long `open` waits for an outside Redis before the gateway starts without it. */
+const FIRST_TRY = 3000;
+
+@Injectable()
+export class RedisStore extends Store {
+  private readonly config: RedisConfig;
+  private readonly latency: Histogram;
+  private shards?: Shards;
+  private closed = false;
+  /** Calls made before `open` wait for this. */
+  private readonly started: Promise<void>;
+  private announceStart!: () => void;
+
+  constructor(
+    private readonly live: LiveConfig,
+    private readonly log: Log,
+    metrics: Metrics,
+  ) {
+    super();
+    this.config = live.current.redis;
+    this.started = new Promise((resolve) => (this.announceStart = resolve));
+    this.latency = declareStoreMetrics(metrics, this, () =>
+      (this.shards?.masters ?? []).reduce((sum, master) => sum + master.memoryUsed, 0),
+    );
+  }
+
+  get state(): StoreState {
+    const masters = this.shards?.masters ?? [];
+    return {
+      ready: this.shards?.areReady ?? false,
+      durability: weakestDurability(masters),
+      full: masters.some((master) => master.outOfMemory),
+      shared: true,
+      doubts: this.shards?.doubts ?? 0,
+    };
+  }
+
+  key(tag: string, name: string): string {
+    const { prefix } = this.config;
+    return `${prefix}:{${prefix}:${tag}}:${name}`;
+  }
+
+  async open(): Promise<void> {
+    try {
+      await this.openOutside();
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    this.shards?.close();
+    this.announceStart();
+    await Promise.resolve();
+  }
+
+  async run(script: Script, keys: readonly string[], args: () => readonly Argument[]): Promise<Reply> {
+    while (!this.closed) {
+      const master = this.shards?.find(keys[0]);
+      if (!master) {
+        await (this.shards?.changed() ?? this.started);
+        continue;
+      }
+      const values = args();
+      const start = performance.now();
+      try {
+        const reply = await master.connection.evaluate(script, keys, values);
+        if (script.writes && this.config.waitForReplicas > 0) {
+          await master.replicated(keys[0] ?? this.key('store', 'spare'));
+        }
+        this.latency.observe((performance.now() - start) / 1000);
+        return reply;
+      } catch (error) {
+        if (isRedirection(error)) await this.shards?.changed();
+        else if (error instanceof ErrorReply) throw failureOf(script, master, error);
+        else if (master.connection.isOpen) throw error;
+      }
+    }
+    throw new StoreClosed('The store is closed.');
+  }
+
+  private async openOutside(): Promise<void> {
+    const shards = this.createShards(...outsideTopology(this.config));
+    let refusal: OperatorError | undefined;
+    shards.onFailure = (error): void => {
+      if (error instanceof OperatorError) refusal ??= error;
+    };
+    await Promise.race([shards.start(), sleep(FIRST_TRY, undefined, { ref: false })]);
+    shards.onFailure = undefined;
+    if (refusal) throw refusal;
+  }
+
+  private createShards(topology: Topology, access: Access): Shards {
+    if (this.closed) throw new StoreClosed('The store is closed.');
+    this.shards = new Shards(topology, {
+      access,
+      timeout: this.config.timeout,
+      waitForReplicas: this.config.waitForReplicas,
+      node: this.live.current.node.text,
+      formatKey: this.key('store', 'format'),
+      spareKey: (variant) => this.key(`store${variant}`, 'spare'),
+      log: this.log,
+    });
+    this.announceStart();
+    return this.shards;
+  }
+}
+
+function outsideTopology(config: RedisConfig): [Topology, Access] {
+  const { sentinel, cluster, timeout } = config;
+  const access = accessOf(config);
+  if (cluster) return [new ClusterTopology(cluster.nodes, access, timeout), access];
+  if (sentinel) {
+    const password = sentinel.password && readPassword('redis.sentinel.password', sentinel.password);
+    const sentinelAccess = { username: sentinel.username, password, tls: access.tls };
+    return [new SentinelTopology(sentinel.name, sentinel.nodes, sentinelAccess, timeout), access];
+  }
+  const url = parseUrl(config.url ?? '', access);
+  return [standalone(url.address), url.access];
+}
+
+function weakestDurability(masters: readonly Master[]): StoreState['durability'] {
+  if (masters.some(({ findings }) => findings.durability === 'unsynced')) return 'unsynced';
+  const synced = masters.length > 0 && masters.every(({ findings }) => findings.durability === 'synced');
+  return synced ? 'synced' : 'unknown';
+}
+
+function failureOf(script: Script, master: Master, error: ErrorReply): Error {
+  if (error.code !== 'OOM') return new Error(`The script ${script.name} failed: ${error.message}`);
+  master.outOfMemory = true;
+  return new StoreFull('Redis is at its maxmemory.');
+}
