@@ -1,6 +1,7 @@
 import type { U64 } from './bundle';
-import type { Eid } from './eid';
+import { type Eid, qualifiedNode } from './eid';
 import { Refusal } from './refusal';
+import { MAX_U64, toU64 } from './u64';
 
 /** A set of endpoint IDs: `*`, `ipn:30.*`, `ipn:[30-39].7`, `dtn://ops/**`. */
 export interface EidPattern {
@@ -15,7 +16,6 @@ export interface EidPattern {
 type Range = readonly [first: U64, last: U64];
 
 const MAX_U32 = 2n ** 32n - 1n;
-const MAX_U64 = 2n ** 64n - 1n;
 const DTN_PREFIX = 'dtn://';
 
 /** Throws a Refusal that says what is wrong with the text. */
@@ -32,15 +32,7 @@ export function parseEidPattern(written: string): EidPattern {
 
 /** The fully qualified node number of an `ipn` ID (RFC 9758), or the node name of a `dtn` one. */
 export function nodeKey(eid: Eid): U64 | string {
-  return eid.scheme === 'ipn' ? qualified(eid.allocator, eid.nodeNumber) : nodeName(eid.text);
-}
-
-function qualified(allocator: U64, node: U64): U64 {
-  return allocator === 0 ? node : narrow((BigInt(allocator) << 32n) + BigInt(node));
-}
-
-function narrow(value: bigint): U64 {
-  return value <= Number.MAX_SAFE_INTEGER ? Number(value) : value;
+  return eid.scheme === 'ipn' ? qualifiedNode(eid.allocator, eid.nodeNumber) : nodeName(eid.text);
 }
 
 function nodeName(text: string): string {
@@ -62,7 +54,7 @@ function ipnPattern(text: string): EidPattern {
       service: only(services),
       matches: (eid) =>
         eid.scheme === 'ipn' &&
-        within(nodes, qualified(eid.allocator, eid.nodeNumber)) &&
+        within(nodes, qualifiedNode(eid.allocator, eid.nodeNumber)) &&
         within(services, eid.service),
     };
   }
@@ -70,7 +62,7 @@ function ipnPattern(text: string): EidPattern {
   const [allocator, node] = [only(allocators), only(nodes)];
   return {
     text,
-    nodeKey: allocator === undefined || node === undefined ? undefined : qualified(allocator, node),
+    nodeKey: allocator === undefined || node === undefined ? undefined : qualifiedNode(allocator, node),
     service: only(services),
     matches: (eid) =>
       eid.scheme === 'ipn' &&
@@ -81,7 +73,7 @@ function ipnPattern(text: string): EidPattern {
 }
 
 function ranges(part: string, max: bigint): Range[] {
-  if (part === '*') return [[0, narrow(max)]];
+  if (part === '*') return [[0, toU64(max)]];
   const items = /^\d+$/.test(part) ? [part] : (/^\[(.*)\]$/.exec(part)?.[1].split(',') ?? ['']);
   return items.map((item) => {
     const bounds = /^ *(\d+) *(?:- *(\d+) *)?$/.exec(item);
@@ -91,7 +83,7 @@ function ranges(part: string, max: bigint): Range[] {
     const [first, last] = [BigInt(bounds[1]), BigInt(bounds[2] ?? bounds[1])];
     if (first > last) throw new Refusal('malformed', `the range ${first}-${last} runs backward`);
     if (last > max) throw new Refusal('malformed', `a number in it is above ${max}`);
-    return [narrow(first), narrow(last)];
+    return [toU64(first), toU64(last)];
   });
 }
 

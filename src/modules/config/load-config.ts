@@ -2,7 +2,7 @@ import { dirname, resolve } from 'node:path';
 import type { Config } from './config';
 import { ConfigError, type Problem } from './config-error';
 import { byLine, parseYaml } from './parse-yaml';
-import { readTextFile } from './read-text-file';
+import { readTextFile } from './read-file';
 import { resolveConfig } from './resolve-config';
 
 export interface LoadedConfig {

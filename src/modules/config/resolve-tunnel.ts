@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import type { DialectName } from '../../protocol/bibe/dialect';
+import { DIALECTS } from '../../protocol/bibe/dialects';
 import type { Eid } from '../../protocol/eid';
 import type { BrmConfig, TunnelConfig } from './config';
 import type { Problems } from './config-error';
@@ -16,15 +17,12 @@ const CRCS = {
   crc32c: { primary: 2, payload: 2 },
 } as const;
 
-/** Without a `timeout`, the dialect has no signals and so no BRM. */
-const DIALECT_DEFAULTS: Record<DialectName, { crc: keyof typeof CRCS; timeout?: number }> = {
-  'bibect-05': { crc: 'crc32c', timeout: 2000 },
+const USUAL = { crc: 'crc32c', timeout: 2000 } as const;
+
+const DIALECT_DEFAULTS: Partial<Record<DialectName, { crc: keyof typeof CRCS; timeout: number }>> = {
   // ION may compute CRC-32C wrongly, and signals 10 s before the retransmission time that we state.
   ion: { crc: 'crc16', timeout: 12_000 },
-  dtnme: { crc: 'none', timeout: 2000 },
-  ud3tn: { crc: 'crc32c' },
-  'bibe-00': { crc: 'crc32c' },
-  'irtf-04': { crc: 'crc32c' },
+  dtnme: { ...USUAL, crc: 'none' },
 };
 
 /** `arrival` is the link or tunnel that it runs over, unless that has a problem of its own. */
@@ -50,22 +48,22 @@ export function resolveTunnel(
     local,
     brm,
     from: written.from ?? (arrival === undefined ? [] : [arrival]),
-    crc: CRCS[written.crc ?? DIALECT_DEFAULTS[written.dialect].crc],
+    crc: CRCS[written.crc ?? (DIALECT_DEFAULTS[written.dialect] ?? USUAL).crc],
   };
 }
 
 function resolveBrm({ brm, dialect }: WrittenTunnel, refuse: Refuse): BrmConfig | undefined {
-  const usualTimeout = DIALECT_DEFAULTS[dialect].timeout;
-  if (usualTimeout === undefined && brm) {
+  const hasSignals = DIALECTS[dialect].records.includes('signal');
+  if (brm && !hasSignals) {
     refuse(
       'brm',
       `the dialect ${dialect} has no signals, so it cannot acknowledge a bundle`,
       nestingFix('brm'),
     );
   }
-  if (usualTimeout === undefined || brm === false) return undefined;
+  if (!hasSignals || brm === false) return undefined;
   const {
-    timeout = usualTimeout,
+    timeout = (DIALECT_DEFAULTS[dialect] ?? USUAL).timeout,
     maxTimeout = Math.max(600_000, timeout),
     window = 4096,
     windowBytes = Math.max(16 * 2 ** 20, window * 4096),

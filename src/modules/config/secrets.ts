@@ -1,7 +1,7 @@
 import { OperatorError } from '../log/operator-error';
 import type { SecretSource } from './config';
 import { masked } from './quote';
-import { readTextFile } from './read-text-file';
+import { readTextFile } from './read-file';
 
 export const MIN_TOKEN_LENGTH = 16;
 

@@ -69,7 +69,7 @@ export function reportUnknownKey(key: string, parent: Path, document: unknown, p
     return problems.add(
       parent,
       'holds something that is none of its keys',
-      `quote a value that has a comma, put several values in [ ], and ${suggestion('', known)}`,
+      `quote a value that has a comma, and put several values in [ ]; the keys are ${known.join(', ')}`,
     );
   }
   problems.add([...parent, key], 'is not a known key', suggestion(key, known));
@@ -90,7 +90,7 @@ function reportChoice(choices: string[], path: Path, value: unknown, problems: P
 
 function reportKind(expected: string[], path: Path, document: unknown, problems: Problems): void {
   const value = valueAt(document, path);
-  const kinds = expected.map((kind) => KINDS[kind] ?? kind).join(' or ');
+  const kinds = expected.map((kind) => KINDS[kind] ?? kind).join(', or ');
   const about = hint(path, document);
   if (value === undefined) return problems.add(path, 'is missing', `add it${about}`);
   if (value === null) {

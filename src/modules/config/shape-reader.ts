@@ -19,7 +19,8 @@ export class ShapeReader {
 
   /** Undefined if it has a problem. A heading with nothing under it counts as left out. */
   setting<K extends keyof Shape>(key: K): z.output<Shape[K]> | undefined {
-    return this.read<Shape[K]>(fileSchema.shape[key], [key], this.document[key] ?? undefined);
+    const schema: z.ZodType = fileSchema.shape[key];
+    return this.read(schema, [key], this.document[key] ?? undefined) as z.output<Shape[K]> | undefined;
   }
 
   /** The sound entries of a section, by name. */
@@ -43,7 +44,7 @@ export class ShapeReader {
     return sound;
   }
 
-  private read<S extends z.ZodType>(schema: S, path: Path, value: unknown): z.output<S> | undefined {
+  private read<T>(schema: z.ZodType<T>, path: Path, value: unknown): T | undefined {
     const { data, error } = schema.safeParse(value);
     for (const issue of error?.issues ?? []) reportIssue(issue, path, this.document, this.problems);
     return data;

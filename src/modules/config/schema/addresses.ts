@@ -65,16 +65,16 @@ export function parseNetwork(text: string): string {
 
 /** The message never shows the URL, which may hold a password. */
 export function parseRedisUrl(text: string): string {
-  // A client that does not know REDISS:// would connect without TLS.
-  const url = text.replace(/^rediss?:/i, (scheme) => scheme.toLowerCase());
-  if (/^rediss?:\/\/\S+$/.test(url) && URL.canParse(url)) {
-    const { hostname, pathname, hash } = new URL(url);
-    if (hostname !== '' && /^\/?\d*$/.test(pathname) && hash === '' && !/%(?![0-9a-f]{2})/i.test(url))
-      return url;
+  const url = text.replace(/^\w+:/, (scheme) => scheme.toLowerCase());
+  if (/^\w+:\/\/\S+$/.test(url) && !/%(?![0-9a-f]{2})/i.test(url) && URL.canParse(url)) {
+    const { protocol, hostname, pathname, search, hash } = new URL(url);
+    const isServer = /^rediss?:$/.test(protocol) && hostname !== '' && /^\/?\d*$/.test(pathname);
+    const isSocket = protocol === 'unix:' && hostname === '' && pathname.length > 1;
+    if ((isServer || isSocket) && search === '' && hash === '') return url;
   }
   throw new BadValue(
     'is not a Redis URL',
-    'write redis://HOST:PORT, or rediss://HOST:PORT for TLS; a password is best kept in redis.password',
+    'write redis://HOST:PORT, rediss://HOST:PORT for TLS, or unix:///PATH; a password is best kept in redis.password',
   );
 }
 

@@ -32,9 +32,10 @@ function reporting<In, Out>(parse: (value: In) => Out): (value: In, context: z.R
 
 /** Text that `parse` reads. A number reaches it too, so that it can say what the number lacks. */
 export function parsed<T>(parse: (text: string) => T): z.ZodType<T> {
-  return z
-    .preprocess((value) => (typeof value === 'number' ? String(value) : value), z.string())
-    .transform(reporting((text: string) => parse(text.trim())));
+  return z.preprocess(
+    (value) => (typeof value === 'number' ? String(value) : value),
+    z.string().transform(reporting((text: string) => parse(text.trim()))),
+  );
 }
 
 export function oneOrMany<T>(item: z.ZodType<T>): z.ZodType<T[]> {
@@ -104,40 +105,43 @@ export const filePath = text.transform(
 );
 
 export const eid = parsed((written): Eid => {
-  const spelt = written.replace(/^(ipn|dtn):/i, (scheme) => scheme.toLowerCase());
-  return refused(() => parseEid(spelt), `${quote(written)} is not an endpoint ID`, 'ipn:10.0 or dtn://gw-a/');
+  try {
+    return parseEid(written.replace(/^(ipn|dtn):(none$)?/i, (scheme) => scheme.toLowerCase()));
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    throw new BadValue(
+      `${quote(written)} is not an endpoint ID`,
+      'write ipn:NODE.SERVICE as in ipn:10.0, or dtn://NODE/ with its last slash and any service after it',
+    );
+  }
 });
 
 export const eidPattern = parsed((written): EidPattern => {
-  const examples = '"*", "ipn:30.*", "ipn:[30-39].7" or "dtn://ops/**", in quotes';
-  return refused(() => parseEidPattern(written), `${quote(written)} is not a pattern`, examples);
-});
-
-function refused<T>(parse: () => T, message: string, examples: string): T {
   try {
-    return parse();
+    return parseEidPattern(written);
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
-    // A cause that repeats the text would show what `quote` hides.
-    const cause = message.includes('***') ? '' : `: ${error.message}`;
-    throw new BadValue(message + cause, `write it like ${examples}`);
+    throw new BadValue(
+      `${quote(written)} is not a pattern: ${error.message}`,
+      'write it like "*", "ipn:30.*", "ipn:[30-39].7" or "dtn://ops/**", in quotes',
+    );
   }
-}
+});
 
 /** Its messages show nothing of what was written, which may be the secret itself. */
-export const secret = z
-  .preprocess(
-    reporting((value: unknown) => {
-      const keys = typeof value === 'object' && value !== null ? Object.keys(value).join() : '';
-      if (keys === 'file' || keys === 'env') return value;
-      throw new BadValue(
-        value === undefined ? 'is missing' : 'must say where the secret is kept, and never hold it',
-        'write { file: PATH } or { env: VARIABLE }',
-      );
-    }),
-    z.strictObject({
+export const secret = z.preprocess(
+  reporting((value: unknown) => {
+    const keys = typeof value === 'object' && value !== null ? Object.keys(value).join() : '';
+    if (keys === 'file' || keys === 'env') return value;
+    throw new BadValue(
+      value === undefined ? 'is missing' : 'must say where the secret is kept, and never hold it',
+      'write { file: PATH } or { env: VARIABLE }',
+    );
+  }),
+  z
+    .strictObject({
       file: filePath.optional().describe('The file that holds it'),
       env: text.optional().describe('The environment variable that holds it'),
-    }),
-  )
-  .transform((source) => source as SecretSource);
+    })
+    .transform((source) => source as SecretSource),
+);

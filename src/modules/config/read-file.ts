@@ -11,8 +11,13 @@ const CAUSES: Record<string, string> = {
 };
 
 export function readTextFile(file: string): string {
+  return decodeText(readFileBytes(file));
+}
+
+/** Throws an OperatorError that names the file and the cause. */
+export function readFileBytes(file: string): Buffer {
   try {
-    return decodeText(readFileSync(file));
+    return readFileSync(file);
   } catch (error) {
     const { code = 'unknown error' } = error as NodeJS.ErrnoException;
     throw new OperatorError(`cannot read ${masked(file)}: ${CAUSES[code] ?? code}`);
