@@ -1,5 +1,4 @@
 import type { Segment } from '../../protocol/bibe/dialect';
-import { reassembled as reassembledBpv6 } from '../../protocol/bpv6/fragmentation';
 import { type Bundle, payloadOf, type U64 } from '../../protocol/bundle';
 import { reassembled } from '../../protocol/fragmentation';
 import { parseBundle } from '../../protocol/parse';
@@ -62,8 +61,6 @@ export function segmentPiece(
 export function wholeBytes(parts: readonly Buffer[], head?: Buffer, tail?: Buffer): Buffer {
   const bytes = Buffer.concat(parts);
   if (!head) return bytes;
-  const first = parseBundle(head, { trusted: true });
-  return tail
-    ? reassembledBpv6(first, bytes, parseBundle(tail, { trusted: true }))
-    : reassembled(first, bytes);
+  const trusted = { trusted: true };
+  return reassembled(parseBundle(head, trusted), bytes, tail && parseBundle(tail, trusted));
 }

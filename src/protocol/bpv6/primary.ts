@@ -28,7 +28,7 @@ export function readPrimary(reader: SdnvReader): Primary {
   const version = reader.byte('the version');
   if (version !== BPV6) throw new Refusal('not-a-bundle', `the version is ${version}, not ${BPV6}`);
   const flags = reader.flags('the bundle flags');
-  const length = reader.length("the primary block's length");
+  const length = reader.value("the primary block's length");
   const sharedStart = reader.position;
   const references: U64[] = [];
   while (references.length < REFERENCE_VALUES) references.push(reader.value('an endpoint ID reference'));
@@ -43,7 +43,8 @@ export function readPrimary(reader: SdnvReader): Primary {
   const fragmentOffset = isFragment ? reader.value('the fragment offset') : 0;
   const totalLength = isFragment ? reader.value('the total length') : 0;
   const taken = reader.position - sharedStart;
-  if (taken !== length) {
+  // µD3TN counts the version, the flags and the length itself too.
+  if (length < taken || length > reader.position) {
     throw new Refusal('malformed', `the primary block's length is ${length}, but its fields take ${taken}`);
   }
   return {
