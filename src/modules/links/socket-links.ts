@@ -6,6 +6,7 @@ import { Log } from '../log/log';
 import { OperatorError } from '../log/operator-error';
 import { Drops } from '../metrics/drops';
 import { Metrics } from '../metrics/metrics';
+import { EthernetLink } from './ethernet-link';
 import { Links, type LinkStatus, type Port, type Receiver } from './link';
 import { linkTallies, type LinkDriver } from './link-driver';
 import { UdpLink } from './udp-link';
@@ -27,8 +28,10 @@ export class SocketLinks extends Links {
     this.configs = config.current.links;
     for (const [name, link] of this.configs) {
       const context = { name, clock, log, drops, tallies: linkTallies(metrics, name) };
-      if (link.type !== 'udp') throw new OperatorError(`link ${name}: Ethernet needs the native addon`);
-      this.drivers.set(name, new UdpLink(link, context));
+      this.drivers.set(
+        name,
+        link.type === 'udp' ? new UdpLink(link, context) : new EthernetLink(link, context),
+      );
     }
     this.declareMetrics(metrics);
   }

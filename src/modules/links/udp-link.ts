@@ -5,7 +5,7 @@ import { hostPortText } from './ip-address';
 import type { LinkStatus, Port, Receiver } from './link';
 import type { LinkContext, LinkDriver } from './link-driver';
 import { UdpPort } from './udp-port';
-import { openUdpSocket } from './udp-socket';
+import { openUdpSocket, udpDriver } from './udp-socket';
 
 /** One socket for all of a link's neighbours, so that they see our datagrams come from `listen`. */
 export class UdpLink implements LinkDriver {
@@ -42,7 +42,7 @@ export class UdpLink implements LinkDriver {
       type: 'udp',
       up: socket !== undefined && !this.closed,
       address: hostPortText(host, port),
-      driver: socket?.driver ?? (config.driver === 'native' ? 'native' : 'dgram'),
+      driver: udpDriver(config.driver),
       kernelDrops: socket?.kernelDrops() ?? 0,
     };
   }

@@ -1,8 +1,10 @@
 import { lookup } from 'node:dns/promises';
 import { OperatorError } from '../log/operator-error';
+import { hasAddon, requireAddon } from './addon';
 import { errorCode, type SocketOptions, type UdpSocket } from './datagram-socket';
 import { DgramSocket } from './dgram-socket';
 import { hostPortText, unmapped } from './ip-address';
+import { NativeUdpSocket } from './native-udp-socket';
 
 export interface UdpOptions extends SocketOptions {
   /** An address of this machine, or a name for one. `::` takes IPv4 too. */
@@ -23,11 +25,17 @@ const BIND_FAULTS: Readonly<Record<string, string>> = {
   EAI_AGAIN: UNKNOWN_NAME,
 };
 
+export function udpDriver(wanted: UdpOptions['driver'] = 'auto'): UdpSocket['driver'] {
+  if (wanted !== 'auto') return wanted;
+  return hasAddon() ? 'native' : 'dgram';
+}
+
 /** Rejects with an OperatorError. */
 export async function openUdpSocket(options: UdpOptions): Promise<UdpSocket> {
   try {
     const host = unmapped((await lookup(options.host)).address);
-    return await DgramSocket.open(host, options.port, options);
+    if (udpDriver(options.driver) === 'dgram') return await DgramSocket.open(host, options.port, options);
+    return new NativeUdpSocket(requireAddon('driver: native'), host, options.port, options);
   } catch (error) {
     if (error instanceof OperatorError) throw error;
     const code = errorCode(error);
