@@ -3,7 +3,6 @@ import type { Clock, Timer } from '../clock/clock';
 import type { ExpiryClock } from '../clock/expiry-clock';
 import type { Log } from '../log/log';
 import type { Store } from '../store/store';
-import type { BufferShare } from './arrival-buffer';
 import { type BacklogId, BacklogStore, type Progress } from './backlog-store';
 import { Batcher } from './batcher';
 import type { Carrier } from './carrier';
@@ -29,7 +28,7 @@ export interface BacklogContext {
   readonly ledger: Ledger;
   readonly writer: { readonly name: string; serial: number };
   /** Before `running` nothing reaches Redis; while `draining` arrivals are held, and nothing held is sent. */
-  phase: 'starting' | 'running' | 'draining' | 'stopped';
+  phase: 'starting' | 'running' | 'draining';
   /** Makes sure that Redis lists the backlog. */
   enrol(id: BacklogId): Promise<void> | undefined;
   /** How often to look for what other replicas did. */
@@ -60,7 +59,6 @@ export class Backlog {
   constructor(
     readonly id: BacklogId,
     private carrier: Carrier,
-    private readonly buffer: BufferShare,
     private readonly context: BacklogContext,
   ) {
     const { store, clock, time, log, ledger, writer } = context;
@@ -90,15 +88,10 @@ export class Backlog {
     this.plan();
   }
 
-  /** Resolves once each is held, is handed on, or has a fate. */
+  /** Resolves once each is held, is handed on, or has a fate. The caller bounds how many it has waiting. */
   offer(consignments: readonly Consignment[]): Promise<void> {
-    const taken = consignments.filter((consignment) => {
-      if (this.context.phase === 'stopped') consignment.fate = { reason: 'shutdown' };
-      else if (!this.buffer.take(consignment.bundle.bytes.length)) consignment.fate = { reason: 'buffer-full' };
-      return !consignment.fate;
-    });
-    if (taken.length === 0) return Promise.resolve();
-    const done = this.arrivals.add(taken);
+    if (consignments.length === 0) return Promise.resolve();
+    const done = this.arrivals.add(consignments);
     this.plan();
     return done;
   }
@@ -171,12 +164,11 @@ export class Backlog {
     this.stepping = true;
     const batch = this.arrivals.take();
     const arrivals = batch?.items ?? [];
-    const bytes = totalBytes(arrivals);
     let unplaced = arrivals;
     let pause = 0;
     try {
       await this.context.enrol(this.id);
-      unplaced = await this.sendDirect(arrivals, bytes);
+      unplaced = await this.sendDirect(arrivals);
       await this.settle();
       await this.advance(unplaced);
     } catch (error) {
@@ -184,21 +176,20 @@ export class Backlog {
       for (const consignment of unplaced) consignment.fate ??= cause;
       if (cause.reason !== 'shutdown') pause = PAUSE_AFTER_FAULT;
     }
-    this.buffer.give(bytes, arrivals.length);
     batch?.finish();
     this.stepping = false;
     this.plan(pause);
   }
 
   /** Without BRM, bundles that have nothing to wait for never touch Redis. Gives the others. */
-  private async sendDirect(arrivals: Consignment[], bytes: number): Promise<Consignment[]> {
+  private async sendDirect(arrivals: Consignment[]): Promise<Consignment[]> {
     const { brm, pace, overhead } = this.carrier;
     if (arrivals.length === 0 || brm || !this.maySend || this.store.standing?.byState.waiting !== 0) {
       return arrivals;
     }
     const budget = pace.reserve(this.topRank(arrivals), this.onTurn);
     pace.release(budget);
-    if (bytes + arrivals.length * overhead > budget) return arrivals;
+    if (totalBytes(arrivals) + arrivals.length * overhead > budget) return arrivals;
     return this.dispatcher.sendDirect(this.carrier, arrivals);
   }
 

@@ -6,7 +6,6 @@ import { Log } from '../log/log';
 import { Replicas } from '../replicas/replicas';
 import { loadScript } from '../store/script';
 import { Store } from '../store/store';
-import { ArrivalBuffer } from './arrival-buffer';
 import { Backlog, type BacklogContext } from './backlog';
 import type { BacklogId } from './backlog-store';
 import { type Carrier, UNPACED } from './carrier';
@@ -50,7 +49,6 @@ export class Backlogs {
   constructor(
     private readonly store: Store,
     private readonly replicas: Replicas,
-    private readonly buffer: ArrivalBuffer,
     clock: Clock,
     time: ExpiryClock,
     log: Log,
@@ -87,7 +85,7 @@ export class Backlogs {
   open(id: BacklogId): Backlog {
     let backlog = this.backlogs.get(entryOf(id));
     if (!backlog) {
-      backlog = new Backlog(id, NOWHERE, this.buffer.share(), this.context);
+      backlog = new Backlog(id, NOWHERE, this.context);
       this.backlogs.set(entryOf(id), backlog);
       backlog.review();
     }

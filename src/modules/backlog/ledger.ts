@@ -20,6 +20,8 @@ export interface Account {
 export class Ledger {
   observer: BundleObserver | undefined;
   readonly copies: Tally;
+  /** Bundles of our own that a neighbour or tunnel was offered, as if they had arrived. */
+  readonly originated: Tally;
   private readonly tallies: Record<keyof Account | 'sendFailures', Tallies>;
 
   constructor(
@@ -42,6 +44,9 @@ export class Ledger {
     };
     this.copies = metrics
       .counter('bundles_copied_total', 'Bundles added by a list in `to`, or by cutting an inner bundle.')
+      .of();
+    this.originated = metrics
+      .counter('bundles_originated_total', 'Reports, and BPDUs that enter another tunnel.')
       .of();
   }
 
