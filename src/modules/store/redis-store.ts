@@ -10,6 +10,7 @@ import { Metrics } from '../metrics/metrics';
 import { ErrorReply } from './connection';
 import { type Access, accessOf, parseUrl, readPassword } from './endpoint';
 import { isRedirection, type Master } from './master';
+import { PrivateServer } from './private/private-server';
 import type { Script } from './script';
 import { Shards } from './shards';
 import { type Argument, type Reply, Store, StoreClosed, StoreFull, type StoreState } from './store';
@@ -18,11 +19,14 @@ import { ClusterTopology, SentinelTopology, standalone, type Topology } from './
 
 /** How long `open` waits for an outside Redis before the gateway starts without it. */
 const FIRST_TRY = 3000;
+/** How often `open` looks whether the private server has loaded its data. */
+const LOADING_POLL = 10;
 
 @Injectable()
 export class RedisStore extends Store {
   private readonly config: RedisConfig;
   private readonly latency: Histogram;
+  private readonly server?: PrivateServer;
   private shards?: Shards;
   private closed = false;
   /** Calls made before `open` wait for this. */
@@ -36,6 +40,14 @@ export class RedisStore extends Store {
   ) {
     super();
     this.config = live.current.redis;
+    if (!(this.config.url || this.config.sentinel || this.config.cluster)) {
+      this.server = new PrivateServer(
+        live.current.dataDir,
+        this.config,
+        log,
+        () => this.shards?.find()?.connection,
+      );
+    }
     this.started = new Promise((resolve) => (this.announceStart = resolve));
     this.latency = declareStoreMetrics(metrics, this, () =>
       (this.shards?.masters ?? []).reduce((sum, master) => sum + master.memoryUsed, 0),
@@ -47,8 +59,8 @@ export class RedisStore extends Store {
     return {
       ready: this.shards?.areReady ?? false,
       durability: weakestDurability(masters),
-      full: masters.some((master) => master.outOfMemory),
-      shared: true,
+      full: this.server?.disk?.full === true || masters.some((master) => master.outOfMemory),
+      shared: !this.server,
       doubts: this.shards?.doubts ?? 0,
     };
   }
@@ -60,8 +72,9 @@ export class RedisStore extends Store {
 
   async open(): Promise<void> {
     try {
-      await this.openOutside();
+      await (this.server ? this.openPrivate(this.server) : this.openOutside());
     } catch (error) {
+      if (this.closed) throw new StoreClosed('The store is closed.');
       await this.close();
       throw error;
     }
@@ -71,7 +84,7 @@ export class RedisStore extends Store {
     this.closed = true;
     this.shards?.close();
     this.announceStart();
-    await Promise.resolve();
+    await this.server?.stop();
   }
 
   async run(script: Script, keys: readonly string[], args: () => readonly Argument[]): Promise<Reply> {
@@ -82,6 +95,8 @@ export class RedisStore extends Store {
         continue;
       }
       const values = args();
+      if (this.server?.disk?.admits(script, values) === false)
+        throw new StoreFull('The disk is nearly full.');
       const start = performance.now();
       try {
         const reply = await master.connection.evaluate(script, keys, values);
@@ -99,6 +114,29 @@ export class RedisStore extends Store {
     throw new StoreClosed('The store is closed.');
   }
 
+  private async openPrivate(server: PrivateServer): Promise<void> {
+    if (this.config.waitForReplicas > 0) {
+      throw new OperatorError(
+        'A private Redis has no replicas. Remove redis.waitForReplicas, or set redis.url.',
+      );
+    }
+    let refusal: Error | undefined;
+    let onEnd = (error: OperatorError): void => void (refusal ??= error);
+    const path = await server.start((error) => onEnd(error));
+    const shards = this.createShards(standalone({ path }), {});
+    shards.onFailure = (error): void => {
+      if (error instanceof OperatorError) refusal ??= error;
+    };
+    void shards.start();
+    while (!shards.areReady) {
+      if (refusal || this.closed) throw refusal ?? new StoreClosed('The store is closed.');
+      await sleep(LOADING_POLL);
+    }
+    shards.onFailure = undefined;
+    onEnd = (error): void => this.log.error({ cause: error.message }, 'Redis ended. Starting it again.');
+    await server.disk?.survey();
+  }
+
   private async openOutside(): Promise<void> {
     const shards = this.createShards(...outsideTopology(this.config));
     let refusal: OperatorError | undefined;
@@ -114,6 +152,7 @@ export class RedisStore extends Store {
     if (this.closed) throw new StoreClosed('The store is closed.');
     this.shards = new Shards(topology, {
       access,
+      isPrivate: this.server !== undefined,
       timeout: this.config.timeout,
       waitForReplicas: this.config.waitForReplicas,
       node: this.live.current.node.text,

@@ -9,6 +9,8 @@ import { type Placement, slotOf } from './topology';
 
 export interface ShardSettings {
   readonly access: Access;
+  /** The server is our own, which keeps every write by the way that it is started. */
+  readonly isPrivate: boolean;
   readonly timeout: number;
   readonly waitForReplicas: number;
   readonly node: string;

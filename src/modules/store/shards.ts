@@ -122,7 +122,8 @@ export class Shards {
       const { master, wasUnmarked } = await shard.connect();
       const emptied = wasUnmarked === true && this.claimed !== undefined;
       if (emptied) this.settings.log.error({}, 'Redis came back empty. What it held is lost.');
-      if (emptied || this.topology.kind !== 'standalone' || !master.findings.keepsWrites) this.doubts++;
+      const alone = this.topology.kind === 'standalone';
+      if (emptied || !(this.settings.isPrivate || (alone && master.findings.keepsWrites))) this.doubts++;
       if (wasUnmarked !== undefined) this.claimed = true;
       shard.master = master;
       void master.connection.ended.then((reason) => this.lose(reason));
