@@ -17,7 +17,7 @@ export function custodyRequested(bundle: Bundle): boolean {
   return bundle.version === BPV6 && (bundle.flags & BundleFlag.custodyRequested) !== 0;
 }
 
-/** Whether delivering the bundle calls for a signal (RFC 5050 5.7, step 3), and someone is there to get it. */
+/** Whether delivering the bundle calls for a signal (RFC 5050 5.7, step 3), and it has a custodian. */
 export function wantsCustodySignal(bundle: Bundle): boolean {
   return (
     custodyRequested(bundle) &&

@@ -6,7 +6,7 @@ import { BlockFlag, BundleFlag } from './flags';
 import { primaryOf } from './primary';
 import { sdnvEnd, sdnvs, sdnvSize, sdnvStart } from './sdnv';
 
-/** Headers that nearly fill the MTU would multiply a bundle without bound: its fragments may take this much. */
+/** Headers that nearly fill the MTU would multiply a bundle without bound. Its fragments get this much. */
 const MAX_GROWTH = 16;
 const GROWTH_ALLOWANCE = 1 << 20;
 
@@ -55,7 +55,7 @@ export function fragment(bundle: Bundle, mtu: number): Buffer[] {
   return fragments;
 }
 
-/** The whole bundle (RFC 5050 5.9). `first` has offset 0; `last` brings the blocks that follow the payload. */
+/** The whole bundle (RFC 5050 5.9). `first` has offset 0; `last` has the blocks after the payload. */
 export function reassembled(first: Bundle, payload: Buffer, last: Bundle = first): Buffer {
   return joinBlocks(primaryWith(first, sharedFields(first), []), [
     ...blocksBefore(first).map((block) => keptBlock(first, block)),

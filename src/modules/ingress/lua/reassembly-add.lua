@@ -43,7 +43,8 @@ local function find_fresh(id, offset, bytes, fresh)
     local from, to = math.max(first, offset), math.min(last, stop)
     if from < to then
       local stored = redis.call('HGET', CHUNKS, name)
-      if stored:sub(from - first + 1, to - first) ~= bytes:sub(from - offset + 1, to - offset) then return false end
+      local overlap = bytes:sub(from - offset + 1, to - offset)
+      if stored:sub(from - first + 1, to - first) ~= overlap then return false end
       lacking_until(from)
       at = to
     end
@@ -53,8 +54,8 @@ local function find_fresh(id, offset, bytes, fresh)
 end
 
 local function evict_oldest(spared)
-  local places = redis.call('ZRANGEBYLEX', EVICTABLE, '[' .. tunnel .. '\0', '(' .. tunnel .. '\1', 'LIMIT', 0, 2)
-  for _, place in ipairs(places) do
+  local from, to = '[' .. tunnel .. '\0', '(' .. tunnel .. '\1'
+  for _, place in ipairs(redis.call('ZRANGEBYLEX', EVICTABLE, from, to, 'LIMIT', 0, 2)) do
     local id = place:sub(#tunnel + 1 + DIGITS + 1)
     if id ~= spared then
       lose_set(id, load_set(id), 'evicted')
@@ -72,7 +73,7 @@ local function make_room(id, set, is_new, charge, lacking)
   local no_bytes = string.format('no room within limits.reassemblyBytes, %.0f', most_bytes)
   if usage.pinned + needed > most_bytes then return no_bytes end
   while is_new and usage.sets >= most_sets do
-    if not evict_oldest(id) then return string.format('no room within limits.reassemblyCount, %.0f', most_sets) end
+    if not evict_oldest(id) then return 'no room within limits.reassemblyCount, ' .. most_sets end
   end
   while usage.bytes + charge > most_bytes do
     if not evict_oldest(id) then return no_bytes end
@@ -97,7 +98,7 @@ local function whole(id)
   for index, name in ipairs(chunk_names(id)) do
     parts[index] = redis.call('HGET', CHUNKS, name)
   end
-  return { 'whole', parts, redis.call('HGET', CHUNKS, id .. ':head'), redis.call('HGET', CHUNKS, id .. ':tail') }
+  return { 'whole', parts, unpack(redis.call('HMGET', CHUNKS, id .. ':head', id .. ':tail')) }
 end
 
 -- The chunks that the set lacks; or false, and how the group contradicts the set or itself.

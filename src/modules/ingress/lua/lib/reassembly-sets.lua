@@ -62,8 +62,8 @@ local function lose_set(id, set, cause)
   lost[#lost + 1] = { cause, set.tunnel, set.label, set.have, set.total }
 end
 
--- Saves the usage, so every script ends with it. Gives
--- { { { cause, tunnel, label, have, total }, ... }, { { tunnel, sets, bytes }, ... }, next deadline or false }.
+-- Saves the usage, so every script ends with it. Gives { lost, usage, next deadline or false },
+-- the first two as lists of { cause, tunnel, label, have, total } and { tunnel, sets, bytes }.
 local function report()
   local rows = {}
   for tunnel, usage in pairs(usages) do
