@@ -41,6 +41,16 @@ const FAULTS: Partial<Record<ErrorCode, Fault>> = {
   ],
 };
 
+const FOREIGN_COMMENT: Fault = ['has a comment that neither YAML nor JSON knows', 'start a comment with #'];
+const NO_BREAK_SPACE: Fault = ['has a no-break space', 'replace it with a plain one'];
+
+/** What pasting brings along. On a faulty line it says more than the parser's code. */
+const PASTED: readonly [RegExp, Fault][] = [
+  [/^\s*```/, ['is a Markdown code fence', 'remove the line']],
+  [/(^|\s)\/[/*]/, FOREIGN_COMMENT],
+  [/\u00a0/, NO_BREAK_SPACE],
+];
+
 /** YAML 1.2, and so JSON too. Throws a ConfigError where the text is not sound. */
 export function parseYaml(text: string, file: string): ParsedYaml {
   const lineCounter = new LineCounter();
@@ -66,7 +76,11 @@ export function parseYaml(text: string, file: string): ParsedYaml {
     faultyLines.add(line);
   };
 
-  for (const { code, pos } of [...yaml.errors, ...yaml.warnings]) refuse(pos[0], FAULTS[code] ?? UNREADABLE);
+  const source = text.split('\n');
+  for (const { code, pos } of [...yaml.errors, ...yaml.warnings]) {
+    const pasted = PASTED.find(([sign]) => sign.test(source[lineAt(pos[0]) - 1] ?? ''));
+    refuse(pos[0], pasted?.[1] ?? FAULTS[code] ?? UNREADABLE);
+  }
   if (another) refuse(another.range[0], ['starts a second YAML document', 'remove the --- and join the two']);
   checkValues(yaml, refuse);
   // After a syntax error, what was taken for a key may be part of a secret.
@@ -94,17 +108,17 @@ function checkValues(yaml: Document, refuse: (offset: number | undefined, fault:
     Alias(_, alias) {
       if (!alias.resolve(yaml)) refuse(alias.range?.[0], UNQUOTED_STAR);
     },
-    Scalar(_, { value, range, source = '' }) {
+    Scalar(role, { value, range, source = '' }) {
       if (typeof value === 'number' && /^[1-9]\d{0,2}\.000$/.test(source)) {
         refuse(range?.[0], ['has a number whose dot could mark decimals or thousands', 'write only digits']);
       }
       if (typeof value !== 'string') return;
+      if (role === 'key' && /^\/[/*]/.test(value)) refuse(range?.[0], FOREIGN_COMMENT);
       if (value.includes('\uFFFD')) refuse(range?.[0], ['is not UTF-8 or UTF-16', 'save the file as UTF-8']);
       if (/^[\u2018\u2019\u201c-\u201e]/.test(value)) {
         refuse(range?.[0], ['has typographic quotes', 'replace them with plain ones (")']);
       }
-      if (value.includes('\u00a0'))
-        refuse(range?.[0], ['has a no-break space', 'replace it with a plain one']);
+      if (value.includes('\u00a0')) refuse(range?.[0], NO_BREAK_SPACE);
     },
   });
 }
@@ -123,7 +137,8 @@ function eachKey(
   } else if (isMap(node)) {
     const offsets = new Map<string, number | undefined>();
     for (const { key, value } of node.items) {
-      if (!isScalar(key)) continue;
+      // Without a colon it may be a piece of an unquoted password, which the schema refuses unseen.
+      if (!isScalar(key) || (value === null && path.length > 0)) continue;
       const name = String(key.value);
       found([...path, name], key.range?.[0], offsets.get(name));
       offsets.set(name, key.range?.[0]);
