@@ -74,11 +74,13 @@ export class Backlogs {
     return [...this.backlogs.values()].every((backlog) => backlog.isIdle);
   }
 
-  /** Those that hold bundles for a neighbour or tunnel that is gone. */
+  /** Those of a neighbour or tunnel that is gone. */
+  get detached(): Backlog[] {
+    return [...this.backlogs.values()].filter((backlog) => !this.attached.has(backlog));
+  }
+
   get stranded(): Backlog[] {
-    return [...this.backlogs.values()].filter(
-      (backlog) => !this.attached.has(backlog) && (backlog.store.standing?.bundles ?? 0) > 0,
-    );
+    return this.detached.filter(({ store }) => (store.standing?.bundles ?? 0) > 0);
   }
 
   /** The backlog drains nowhere until it is attached. */
