@@ -139,7 +139,8 @@ export class Backlog {
     if (!standing || this.advancedAt === -Infinity || (this.stirred && standing.silence > 1)) return 0;
     const since = clock.monotonic() - this.advancedAt;
     let due = this.context.pollInterval(standing.bundles > 0) - since;
-    if (standing.nextExpiry !== undefined) due = Math.min(due, standing.nextExpiry + EXPIRY_GRAIN - time.now());
+    if (standing.nextExpiry !== undefined)
+      due = Math.min(due, standing.nextExpiry + EXPIRY_GRAIN - time.now());
     if (standing.nextTimer !== undefined) {
       const left = standing.nextTimer - this.pathClock.now();
       if (left <= 0 || this.wasOpen) due = Math.min(due, left);

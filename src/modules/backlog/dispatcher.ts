@@ -109,7 +109,12 @@ function departuresOf(flights: readonly Flight[], maxId: number): Departure[] {
       departures.push(
         firstId === 0
           ? directDeparture(consignment)
-          : { consignment, transmissionId: id > maxId ? ((id - 1) % maxId) + 1 : id, wait, failure: undefined },
+          : {
+              consignment,
+              transmissionId: id > maxId ? ((id - 1) % maxId) + 1 : id,
+              wait,
+              failure: undefined,
+            },
       );
     });
   }

@@ -1,7 +1,15 @@
 import type { Reply } from '../store/store';
 
 /** The states of lua/lib/queue.lua, in its order from 1. */
-export const SLOT_STATES = ['waiting', 'inFlight', 'blocked', 'deferred', 'parked', 'leased', 'moving'] as const;
+export const SLOT_STATES = [
+  'waiting',
+  'inFlight',
+  'blocked',
+  'deferred',
+  'parked',
+  'leased',
+  'moving',
+] as const;
 export type SlotState = (typeof SLOT_STATES)[number];
 
 /** How a backlog stood after the latest script. */

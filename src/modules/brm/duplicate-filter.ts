@@ -104,7 +104,12 @@ export class DuplicateFilter<Item extends Candidate> {
     const keys = Buffer.allocUnsafe(items.length * KEY_SIZE);
     items.forEach(({ original, salt }, i) => writeBundleKey(original, salt, keys, i * KEY_SIZE));
     const token = this.context.store.state.shared ? randomBytes(8) : '';
-    const reply = await this.context.store.run(CLAIM, this.keys, () => [...this.memory(), token, CLAIM_LEASE, keys]);
+    const reply = await this.context.store.run(CLAIM, this.keys, () => [
+      ...this.memory(),
+      token,
+      CLAIM_LEASE,
+      keys,
+    ]);
     const [memory, verdicts] = reply as [Reply, Buffer];
     this.note(memory);
 

@@ -135,7 +135,7 @@ export class Neighbour implements Outlet {
   private async send(bundles: readonly Buffer[], owners: readonly Sender[]): Promise<void> {
     const [datagrams, senders] = this.cutToFit(bundles, owners);
     let next = 0;
-    for (let errors = 0; next < datagrams.length && errors < MOST_SEND_ERRORS; ) {
+    for (let errors = 0; next < datagrams.length && errors < MOST_SEND_ERRORS;) {
       if (this.pace.balance <= 0) await this.pace.paidUp();
       if (!this.open) break;
       const slice = this.affordable(datagrams, next);
@@ -171,7 +171,9 @@ export class Neighbour implements Outlet {
     const senders: Sender[] = [];
     bundles.forEach((bytes, i) => {
       try {
-        for (const piece of bytes.length <= mtu ? [bytes] : fragment(parseBundle(bytes, { trusted: true }), mtu)) {
+        for (const piece of bytes.length <= mtu
+          ? [bytes]
+          : fragment(parseBundle(bytes, { trusted: true }), mtu)) {
           datagrams.push(piece);
           senders.push(owners[i]);
         }

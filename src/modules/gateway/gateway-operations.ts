@@ -16,7 +16,10 @@ import { TunnelEnds } from './tunnel-ends';
 
 /** No name has a tilde, so this never stands for a neighbour or tunnel in force. */
 function strandedId({ id }: Backlog): string {
-  return `${id.name}~${createHash('sha256').update(id.peer ?? '').digest('hex').slice(0, 8)}`;
+  return `${id.name}~${createHash('sha256')
+    .update(id.peer ?? '')
+    .digest('hex')
+    .slice(0, 8)}`;
 }
 
 @Injectable()
@@ -56,7 +59,8 @@ export class GatewayOperations extends Operations {
   }
 
   held(name: string): HeldBundles | undefined {
-    const backlog = this.table.get(name)?.backlog ?? this.backlogs.detached.find((each) => strandedId(each) === name);
+    const backlog =
+      this.table.get(name)?.backlog ?? this.backlogs.detached.find((each) => strandedId(each) === name);
     const outlet = (to: string): Outlet | undefined => this.table.get(to);
     return backlog && new BacklogView(backlog, outlet, this.ledger, () => this.time.now());
   }

@@ -121,10 +121,14 @@ export class Gateway {
     while (this.clock.monotonic() < deadline) {
       for (const tunnel of this.outlets.tunnels) tunnel.flush();
       this.ends.flush();
-      if (this.buffer.isEmpty && this.ends.areIdle && (this.backlogs.areIdle || !this.store.state.ready)) return;
+      if (this.buffer.isEmpty && this.ends.areIdle && (this.backlogs.areIdle || !this.store.state.ready))
+        return;
       await new Promise<void>((resolve) => this.clock.after(DRAIN_POLL, resolve));
     }
-    this.log.warn({}, 'stopping before everything was drained; what is held is safe, and the rest is counted');
+    this.log.warn(
+      {},
+      'stopping before everything was drained; what is held is safe, and the rest is counted',
+    );
   }
 
   private warnOfStranded(): void {

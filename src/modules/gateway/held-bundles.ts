@@ -106,7 +106,10 @@ export class BacklogView implements HeldBundles {
   }
 
   private async discard(held: readonly HeldBundle[], places?: readonly Place[]): Promise<number> {
-    const { bundles } = await this.backlog.store.mark('remove', places ?? placesOf(held.map(({ handle }) => handle)));
+    const { bundles } = await this.backlog.store.mark(
+      'remove',
+      places ?? placesOf(held.map(({ handle }) => handle)),
+    );
     for (const { bundle } of held.slice(0, bundles)) {
       this.ledger.deleted({ reason: 'operator', to: this.backlog.id.name }, bundle);
     }
@@ -116,8 +119,12 @@ export class BacklogView implements HeldBundles {
 
   private async eachStep(act: (found: Listed[]) => Promise<number>): Promise<number> {
     let total = 0;
-    for (let parcel: number | undefined = 0; parcel !== undefined; ) {
-      const { found, next } = await this.backlog.store.list({ ...START, parcel }, SLOT_STATES, BUNDLES_A_PAGE);
+    for (let parcel: number | undefined = 0; parcel !== undefined;) {
+      const { found, next } = await this.backlog.store.list(
+        { ...START, parcel },
+        SLOT_STATES,
+        BUNDLES_A_PAGE,
+      );
       total += await act(found);
       parcel = next;
     }

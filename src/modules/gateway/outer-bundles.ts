@@ -28,11 +28,16 @@ export class OuterBundles {
     const fragments = copies.filter(({ bundle }) => bundle.isFragment);
     if (fragments.length === 0) return this.unwrap(copies.map((copy) => ({ bundle: copy.bundle, copy })));
     // Signals do not wait for Redis to take the fragments beside them.
-    await Promise.all([this.open(copies.filter(({ bundle }) => !bundle.isFragment)), this.defragment(fragments)]);
+    await Promise.all([
+      this.open(copies.filter(({ bundle }) => !bundle.isFragment)),
+      this.defragment(fragments),
+    ]);
   }
 
   private defragment(copies: readonly Copy[]): Promise<void> {
-    const pieces = copies.map((copy) => fragmentPiece(copy.bundle, this.deadline(copy), copy.arrival.acknowledged));
+    const pieces = copies.map((copy) =>
+      fragmentPiece(copy.bundle, this.deadline(copy), copy.arrival.acknowledged),
+    );
     return this.reassemble(copies, pieces, (wholes) =>
       this.unwrap(
         wholes.flatMap(({ bytes, completedBy }): Delivery[] => {
@@ -51,7 +56,9 @@ export class OuterBundles {
       segmentPiece(bundle, segment, this.deadline(copy), copy.arrival.acknowledged),
     );
     return this.reassemble(copies, pieces, (wholes) =>
-      this.accept(wholes.map(({ bytes, completedBy }) => ({ bytes, transmissionId: 0, outer: copies[completedBy] }))),
+      this.accept(
+        wholes.map(({ bytes, completedBy }) => ({ bytes, transmissionId: 0, outer: copies[completedBy] })),
+      ),
     );
   }
 
@@ -108,7 +115,8 @@ export class OuterBundles {
 
   private enclose({ bundles, transmissionId }: Bpdu, outer: Copy, enclosures: Enclosure[]): void {
     const answerable = this.tunnel.dialect.records.includes('signal');
-    for (const bytes of bundles) enclosures.push({ bytes, transmissionId: answerable ? transmissionId : 0, outer });
+    for (const bytes of bundles)
+      enclosures.push({ bytes, transmissionId: answerable ? transmissionId : 0, outer });
   }
 
   /** Like code 0, a custody signal is sent only for bundles that are safe. */

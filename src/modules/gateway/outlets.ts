@@ -87,7 +87,8 @@ export class Outlets {
     if (this.closed) return;
     for (const [name, outlet] of this.outlets) {
       const peer = config.tunnels.get(name)?.peer.node;
-      if (outlet.kind === 'neighbour' ? config.neighbours.has(name) : peer === outlet.backlog.id.peer) continue;
+      if (outlet.kind === 'neighbour' ? config.neighbours.has(name) : peer === outlet.backlog.id.peer)
+        continue;
       outlet.close();
       this.backlogs.detach(outlet.backlog);
       this.outlets.delete(name);
@@ -115,7 +116,8 @@ export class Outlets {
     };
     const { local, peer } = settings;
     const known = this.outlets.get(name) as Tunnel | undefined;
-    const tunnel = known ?? new Tunnel(settings, wiring, this.backlogs.open({ name, peer: peer.node }), this.context);
+    const tunnel =
+      known ?? new Tunnel(settings, wiring, this.backlogs.open({ name, peer: peer.node }), this.context);
     tunnel.configure(settings, wiring);
     this.outlets.set(name, tunnel);
     done.add(name);

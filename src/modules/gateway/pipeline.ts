@@ -81,7 +81,8 @@ export class Pipeline {
       const end = isLocal ? this.ends.of(to as Tunnel) : undefined;
       if (!isLocal) await to.offer(group);
       else if (end) await end.deliver(group);
-      else for (const copy of group) copy.fate = { reason: 'no-tunnel', detail: 'the tunnel was just removed' };
+      else
+        for (const copy of group) copy.fate = { reason: 'no-tunnel', detail: 'the tunnel was just removed' };
     } catch (error) {
       const cause = failureCause(error, this.log);
       for (const copy of group) copy.fate ??= cause;
@@ -91,7 +92,8 @@ export class Pipeline {
   /** Reports the reception of these copies, and counts those that have a fate by now. */
   private account(copies: readonly Copy[]): void {
     if (this.reports.enabled) {
-      for (const copy of copies) if (copy.salt === '' && isOursToReport(copy)) this.reports.received(copy.bundle);
+      for (const copy of copies)
+        if (copy.salt === '' && isOursToReport(copy)) this.reports.received(copy.bundle);
     }
     this.countDrops(copies);
   }

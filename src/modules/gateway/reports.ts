@@ -1,7 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import type { Envelope } from '../../protocol/bibe/dialect';
 import { buildCustodySignal, wantsCustodySignal } from '../../protocol/bpv6/custody-signal';
-import { buildStatusReport, reportsWanted, type StatusEvent, StatusReason } from '../../protocol/bpv7/status-report';
+import {
+  buildStatusReport,
+  reportsWanted,
+  type StatusEvent,
+  StatusReason,
+} from '../../protocol/bpv7/status-report';
 import type { Bundle } from '../../protocol/bundle';
 import { type BundleObserver, Ledger } from '../backlog/ledger';
 import { Clock } from '../clock/clock';
@@ -56,7 +61,8 @@ export class Reports implements BundleObserver {
 
   deleted(bundle: Bundle, { reason }: DropCause): void {
     // The first copy of a duplicate went on, so nothing was deleted that the source cares about.
-    if (reason !== 'duplicate') this.report(bundle, 'deleted', REASON_CODES[reason] ?? StatusReason.noInformation);
+    if (reason !== 'duplicate')
+      this.report(bundle, 'deleted', REASON_CODES[reason] ?? StatusReason.noInformation);
   }
 
   /** For an encapsulating bundle or a signal that passed its tunnel's checks. */

@@ -16,7 +16,10 @@ import { Outlets } from './outlets';
 const EXPIRED: DropCause = { reason: 'expired' };
 const NO_RULE: DropCause = { reason: 'no-rule' };
 const BY_POLICY: DropCause = { reason: 'policy' };
-const NO_CONTACT: DropCause = { reason: 'no-contact', detail: 'the next hop has no contact before it expires' };
+const NO_CONTACT: DropCause = {
+  reason: 'no-contact',
+  detail: 'the next hop has no contact before it expires',
+};
 const LOOP: DropCause = { reason: 'routing-loop', detail: 'a bundle of one of our own tunnels came back' };
 const TOO_DEEP: DropCause = { reason: 'too-deep', detail: 'it is nested deeper than limits.maxNesting' };
 
@@ -40,7 +43,8 @@ export class Router {
     let rule: RuleConfig | undefined;
     if (!fate && isLocal) {
       to = this.outlets.tunnelOf(bundle, arrival.origin.name);
-      if (!to) fate = { reason: 'no-tunnel', detail: `no tunnel takes bundles from ${bundle.source.node} here` };
+      if (!to)
+        fate = { reason: 'no-tunnel', detail: `no tunnel takes bundles from ${bundle.source.node} here` };
     } else if (!fate) {
       rule = this.policy.match(arrival.origin.name, bundle);
       if (!rule || rule.to.length === 0) fate = rule ? BY_POLICY : NO_RULE;
@@ -74,10 +78,25 @@ export class Router {
   refuse(bundle: Bundle, arrival: Arrival, copies: Copy[], fate: DropCause): void {
     const [arrivedAt, expiresAt] = [arrival.at, expiryOf(bundle, arrival.at)];
     const nowhere = { to: undefined, isLocal: false, rule: undefined, innerFate: undefined };
-    copies.push({ bundle, original: bundle, salt: '', arrival, arrivedAt, expiresAt, priority: 'normal', ...nowhere, fate });
+    copies.push({
+      bundle,
+      original: bundle,
+      salt: '',
+      arrival,
+      arrivedAt,
+      expiresAt,
+      priority: 'normal',
+      ...nowhere,
+      fate,
+    });
   }
 
-  private check(bundle: Bundle, arrival: Arrival, expiresAt: number, isLocal: boolean): DropCause | undefined {
+  private check(
+    bundle: Bundle,
+    arrival: Arrival,
+    expiresAt: number,
+    isLocal: boolean,
+  ): DropCause | undefined {
     const { clock, limits } = this.config.current;
     if (expiresAt + (isLocal ? clock.tolerance : 0) <= arrival.at) return EXPIRED;
     if (isLocal && arrival.origin.depth >= limits.maxNesting) return TOO_DEEP;

@@ -28,14 +28,19 @@ export class TunnelEnd {
     const { store, clock, time, log, config } = context;
     this.outers = new OuterBundles(tunnel, context, (enclosures) => this.accept(enclosures));
     this.signals = new PendingSignals(tunnel, clock, (signals) => this.send(signals));
-    this.filter = new DuplicateFilter(backlogTag(tunnel.backlog.id), tunnel.name, (copies) => context.stages.forward(copies), {
-      store,
-      clock,
-      time,
-      log,
-      forgottenEarly: context.forgottenEarly.of(tunnel.name),
-      terms: () => ({ capacity: tunnel.config.duplicateMemory, margin: config.current.clock.tolerance }),
-    });
+    this.filter = new DuplicateFilter(
+      backlogTag(tunnel.backlog.id),
+      tunnel.name,
+      (copies) => context.stages.forward(copies),
+      {
+        store,
+        clock,
+        time,
+        log,
+        forgottenEarly: context.forgottenEarly.of(tunnel.name),
+        terms: () => ({ capacity: tunnel.config.duplicateMemory, margin: config.current.clock.tolerance }),
+      },
+    );
     this.delivered = context.delivered.of(tunnel.name);
     context.ingress.origin(tunnel.name);
   }
@@ -103,7 +108,10 @@ export class TunnelEnd {
       const acknowledged = transmissionId !== 0 || outer.arrival.acknowledged;
       if (!arrival || around !== outer.arrival.origin || arrival.acknowledged !== acknowledged) {
         around = outer.arrival.origin;
-        const origin = this.context.ingress.origin(this.tunnel.name, { strict: around.strict, depth: around.depth + 1 });
+        const origin = this.context.ingress.origin(this.tunnel.name, {
+          strict: around.strict,
+          depth: around.depth + 1,
+        });
         arrival = { origin, at, acknowledged };
       }
       return arrival;

@@ -40,10 +40,25 @@ export class TunnelEnds {
     const byDisposition = ['tunnel', 'disposition'];
     this.services = {
       ...{ config, ingress, reassembly, chain, router, reports, store, drops, clock, time, log },
-      delivered: metrics.counter('bundles_delivered_total', 'BPDUs, signals and their pieces taken by this node.', ['tunnel']),
-      dispositionsSent: metrics.counter('dispositions_sent_total', 'BPDUs answered, by disposition.', byDisposition),
-      signalsReceived: metrics.counter('dispositions_received_total', 'Signals from the peer, by disposition.', byDisposition),
-      signalsFailed: metrics.counter('signal_failures_total', 'Signals that could not be sent.', ['tunnel', 'reason']),
+      delivered: metrics.counter(
+        'bundles_delivered_total',
+        'BPDUs, signals and their pieces taken by this node.',
+        ['tunnel'],
+      ),
+      dispositionsSent: metrics.counter(
+        'dispositions_sent_total',
+        'BPDUs answered, by disposition.',
+        byDisposition,
+      ),
+      signalsReceived: metrics.counter(
+        'dispositions_received_total',
+        'Signals from the peer, by disposition.',
+        byDisposition,
+      ),
+      signalsFailed: metrics.counter('signal_failures_total', 'Signals that could not be sent.', [
+        'tunnel',
+        'reason',
+      ]),
       forgottenEarly: metrics.counter(
         'duplicate_memory_evictions_total',
         'Accepted bundles forgotten before they expired, because duplicateMemory was reached.',
@@ -67,7 +82,8 @@ export class TunnelEnds {
         if (tunnels.has(tunnel)) end.signals.review();
         else this.remove(tunnel);
       }
-      for (const tunnel of tunnels) if (!this.ends.has(tunnel)) this.ends.set(tunnel, new TunnelEnd(tunnel, context));
+      for (const tunnel of tunnels)
+        if (!this.ends.has(tunnel)) this.ends.set(tunnel, new TunnelEnd(tunnel, context));
     });
   }
 

@@ -53,7 +53,10 @@ export class Ingress {
   read(bytes: Buffer, origin: Origin): Bundle | DropCause {
     const { maxBundleSize } = this.config.current.limits;
     if (bytes.length > maxBundleSize) {
-      return { reason: 'too-large', detail: `${bytes.length} bytes are over limits.maxBundleSize, ${maxBundleSize}` };
+      return {
+        reason: 'too-large',
+        detail: `${bytes.length} bytes are over limits.maxBundleSize, ${maxBundleSize}`,
+      };
     }
     let bundle: Bundle;
     try {
@@ -62,7 +65,8 @@ export class Ingress {
       return failureCause(error, this.log);
     }
     if (bundle.deviations.length === 0) return bundle;
-    if (origin.strict) return { reason: 'not-strict', detail: `the link is strict: ${bundle.deviations.join(', ')}` };
+    if (origin.strict)
+      return { reason: 'not-strict', detail: `the link is strict: ${bundle.deviations.join(', ')}` };
     for (const deviation of bundle.deviations) this.deviations.of(origin.name, deviation).value++;
     return bundle;
   }

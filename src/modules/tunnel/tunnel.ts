@@ -189,7 +189,10 @@ export class Tunnel implements Outlet {
     const largest = this.context.config.current.limits.maxBundleSize - this.overhead;
     const fitting = consignments.filter((consignment) => {
       if (consignment.bundle.bytes.length <= largest) return true;
-      consignment.fate = { reason: 'too-large', detail: 'once encapsulated it would exceed limits.maxBundleSize' };
+      consignment.fate = {
+        reason: 'too-large',
+        detail: 'once encapsulated it would exceed limits.maxBundleSize',
+      };
       return false;
     });
     const { gather } = this.config;

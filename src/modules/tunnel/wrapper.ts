@@ -67,7 +67,8 @@ export class Wrapper {
       const { consignment, transmissionId, wait } = departures[first];
       let { expiresAt } = consignment;
       count = this.config.gather ? gathered(departures, first, this.config.gather.size) : 1;
-      for (let i = 1; i < count; i++) expiresAt = Math.max(expiresAt, departures[first + i].consignment.expiresAt);
+      for (let i = 1; i < count; i++)
+        expiresAt = Math.max(expiresAt, departures[first + i].consignment.expiresAt);
       const createdAt = moment.wall < expiresAt ? moment.wall : moment.now;
       const { priority } = consignment;
 
@@ -83,7 +84,11 @@ export class Wrapper {
       const stated = Math.min(wait, this.dialect.signalLead ?? Infinity);
       const retransmissionTime = transmissionId === 0 ? 0 : moment.wall + stated;
       const bundles = inners.slice(first, first + count);
-      const bytes = this.enclose({ kind: 'bpdu', transmissionId, retransmissionTime, bundles }, createdAt, expiresAt);
+      const bytes = this.enclose(
+        { kind: 'bpdu', transmissionId, retransmissionTime, bundles },
+        createdAt,
+        expiresAt,
+      );
       outers.push({ bytes, expiresAt, priority, failure: undefined, first, count });
     }
     return outers;
@@ -91,7 +96,12 @@ export class Wrapper {
 
   wrapSignal(signal: Signal, wall: number): Load {
     const expiresAt = wall + SIGNAL_LIFETIME;
-    return { bytes: this.enclose(signal, wall, expiresAt), expiresAt, priority: 'expedited', failure: undefined };
+    return {
+      bytes: this.enclose(signal, wall, expiresAt),
+      expiresAt,
+      priority: 'expedited',
+      failure: undefined,
+    };
   }
 
   private *segments(inner: Buffer, size: number, createdAt: number): Iterable<TunnelRecord> {
@@ -112,7 +122,15 @@ export class Wrapper {
     const { local, peer, crc, security } = this.config;
     // RFC 9173 3.8.1 and 4.8.1: the target of a security operation has no CRC.
     const payloadCrc = security ? 0 : crc.payload;
-    return { source: local, destination: peer, createdAt, sequence, expiresAt, primaryCrc: crc.primary, payloadCrc };
+    return {
+      source: local,
+      destination: peer,
+      createdAt,
+      sequence,
+      expiresAt,
+      primaryCrc: crc.primary,
+      payloadCrc,
+    };
   }
 }
 
