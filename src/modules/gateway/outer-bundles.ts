@@ -36,7 +36,7 @@ export class OuterBundles {
 
   private defragment(copies: readonly Copy[]): Promise<void> {
     const pieces = copies.map((copy) =>
-      fragmentPiece(copy.bundle, this.deadline(copy), copy.arrival.acknowledged),
+      fragmentPiece(copy.bundle, copy.expiresAt, copy.arrival.acknowledged),
     );
     return this.reassemble(copies, pieces, (wholes) =>
       this.unwrap(
@@ -53,7 +53,7 @@ export class OuterBundles {
   private joinSegments(segments: readonly (readonly [Delivery, Segment])[]): Promise<void> {
     const copies = segments.map(([{ copy }]) => copy);
     const pieces = segments.map(([{ bundle, copy }, segment]) =>
-      segmentPiece(bundle, segment, this.deadline(copy), copy.arrival.acknowledged),
+      segmentPiece(bundle, segment, copy.expiresAt, copy.arrival.acknowledged),
     );
     return this.reassemble(copies, pieces, (wholes) =>
       this.accept(
@@ -126,9 +126,5 @@ export class OuterBundles {
       const signal = copy.innerFate ? undefined : reports.custodySignal(bundle);
       if (signal) reports.send(signal);
     }
-  }
-
-  private deadline({ expiresAt }: Copy): number {
-    return expiresAt + this.context.config.current.clock.tolerance;
   }
 }

@@ -66,7 +66,7 @@ export class Wrapper {
     for (let first = 0, count = 1; first < departures.length; first += count) {
       const { consignment, transmissionId, wait } = departures[first];
       let { expiresAt } = consignment;
-      count = this.config.gather ? gathered(departures, first, this.config.gather.size) : 1;
+      count = this.config.gather ? gathered(departures, first, this.config.gather.size, mtu) : 1;
       for (let i = 1; i < count; i++)
         expiresAt = Math.max(expiresAt, departures[first + i].consignment.expiresAt);
       const createdAt = moment.wall < expiresAt ? moment.wall : moment.now;
@@ -135,11 +135,13 @@ export class Wrapper {
 }
 
 /** How many bundles from `first` on share one outer bundle. Their custody flags must agree (irtf-04 3.1). */
-function gathered(departures: readonly Departure[], first: number, size: number): number {
+function gathered(departures: readonly Departure[], first: number, size: number, mtu: number): number {
   const lead = departures[first].consignment.bundle;
   let bytes = lead.bytes.length;
   let end = first + 1;
-  for (; end < departures.length; end++) {
+  // The list of offsets has to fit into the first fragment.
+  const limit = Math.min(departures.length, first + mtu / 8);
+  for (; end < limit; end++) {
     const { bundle } = departures[end].consignment;
     bytes += bundle.bytes.length;
     if (bytes > size || custodyRequested(bundle) !== custodyRequested(lead)) break;
