@@ -60,7 +60,7 @@ function* pcapngFrames(bytes: Buffer): Generator<Frame> {
   let file = new Fields(bytes, true);
   let interfaces: Interface[] = [];
   let number = 0;
-  for (let at = 0; at < bytes.length; ) {
+  for (let at = 0; at < bytes.length;) {
     const type = file.uint32(at);
     if (type === SECTION_BLOCK) {
       if (file.uint32(at + 8) !== BYTE_ORDER_MAGIC) file = new Fields(bytes, !file.isLittleEndian);

@@ -62,7 +62,7 @@ function startsAsBundle(bytes: Buffer): boolean {
 
 /** A capture on the sending host shows the datagrams of a segmentation offload as one, end to end. */
 function* bundlesIn({ carrier, bytes }: Datagram): Generator<Bundle | Failure> {
-  for (let rest = bytes; rest.length > 0; ) {
+  for (let rest = bytes; rest.length > 0;) {
     const bundle = findingOf(() => parseBundle(rest, { padded: true }));
     if ('error' in bundle || carrier === 'ethernet') return yield bundle;
     const after = rest.subarray(bundle.bytes.length);
@@ -73,7 +73,11 @@ function* bundlesIn({ carrier, bytes }: Datagram): Generator<Bundle | Failure> {
   }
 }
 
-function completed(partial: Map<string, PartialBundle>, fragment: Bundle, receiver: string): Buffer | undefined {
+function completed(
+  partial: Map<string, PartialBundle>,
+  fragment: Bundle,
+  receiver: string,
+): Buffer | undefined {
   const { version, source, creationTime, sequence, fragmentOffset, totalLength } = fragment;
   if (typeof totalLength !== 'number' || typeof fragmentOffset !== 'number') return undefined;
   const key = [receiver, version, source.text, creationTime, sequence, totalLength].join(' ');

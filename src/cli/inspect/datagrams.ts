@@ -31,7 +31,16 @@ interface IpPacket {
 }
 
 /** From the tcpdump.org list of link-layer header types. */
-const LinkType = { null: 0, ethernet: 1, raw: 101, loop: 108, cooked: 113, ipv4: 228, ipv6: 229, cooked2: 276 };
+const LinkType = {
+  null: 0,
+  ethernet: 1,
+  raw: 101,
+  loop: 108,
+  cooked: 113,
+  ipv4: 228,
+  ipv6: 229,
+  cooked2: 276,
+};
 
 const IPV4 = 0x0800;
 const IPV6 = 0x86dd;
@@ -59,7 +68,8 @@ export class DatagramFinder {
     if (etherType === this.filter.etherType) {
       return { carrier: 'ethernet', from: macText(from), to: macText(to), bytes };
     }
-    const packet = etherType === IPV4 ? udpOverIpv4(bytes) : etherType === IPV6 ? udpOverIpv6(bytes) : undefined;
+    const packet =
+      etherType === IPV4 ? udpOverIpv4(bytes) : etherType === IPV6 ? udpOverIpv6(bytes) : undefined;
     const udp = packet && this.whole(packet, frame.time ?? 0);
     if (packet === undefined || udp === undefined || udp.length < UDP_HEADER) return undefined;
     const ports = [udp.readUInt16BE(0), udp.readUInt16BE(2)];
@@ -79,7 +89,11 @@ export class DatagramFinder {
     if (entry === undefined || time - entry.since > FRAGMENT_PATIENCE_MS) {
       this.partial.set(key, (entry = { since: time, pieces: new Pieces() }));
     }
-    const whole = entry.pieces.add(fragment.offset, bytes, fragment.isLast ? fragment.offset + bytes.length : undefined);
+    const whole = entry.pieces.add(
+      fragment.offset,
+      bytes,
+      fragment.isLast ? fragment.offset + bytes.length : undefined,
+    );
     if (whole) this.partial.delete(key);
     return whole;
   }
@@ -106,7 +120,9 @@ function linkPayload({ linkType, bytes }: Frame): LinkPayload {
     case LinkType.ipv6:
       return bareIp(bytes);
     default:
-      throw new OperatorError(`the capture has link type ${linkType}: only Ethernet, Linux cooked, loopback and raw IP are read`);
+      throw new OperatorError(
+        `the capture has link type ${linkType}: only Ethernet, Linux cooked, loopback and raw IP are read`,
+      );
   }
 }
 
@@ -144,13 +160,22 @@ function udpOverIpv6(bytes: Buffer): IpPacket | undefined {
   let fragment: IpPacket['fragment'];
   while ((next === IPV6_FRAGMENT || IPV6_EXTENSIONS.includes(next)) && rest.length >= 8 && !fragment) {
     if (next === IPV6_FRAGMENT) {
-      fragment = { id: rest.readUInt32BE(4), offset: rest.readUInt16BE(2) & 0xfff8, isLast: (rest[3] & 1) === 0 };
+      fragment = {
+        id: rest.readUInt32BE(4),
+        offset: rest.readUInt16BE(2) & 0xfff8,
+        isLast: (rest[3] & 1) === 0,
+      };
     }
     next = rest[0];
     rest = rest.subarray(fragment ? 8 : 8 * (rest[1] + 1));
   }
   if (next !== UDP) return undefined;
-  return { from: ipv6Text(bytes.subarray(8, 24)), to: ipv6Text(bytes.subarray(24, 40)), bytes: rest, fragment };
+  return {
+    from: ipv6Text(bytes.subarray(8, 24)),
+    to: ipv6Text(bytes.subarray(24, 40)),
+    bytes: rest,
+    fragment,
+  };
 }
 
 function ipv6Text(bytes: Buffer): string {

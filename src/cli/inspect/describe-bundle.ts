@@ -117,7 +117,8 @@ function describeContent(bundle: Bundle, viewpoint: Viewpoint, depth: number): C
   }
   if (!bundle.isAdminRecord) return describeData(payload);
   const recordType = bundle.version === 7 ? adminRecordType(bundle) : payload[0] >> 4;
-  if (recordType === undefined) throw new Refusal('bad-record', 'the administrative record is not [type, content]');
+  if (recordType === undefined)
+    throw new Refusal('bad-record', 'the administrative record is not [type, content]');
   const isStatusReport = bundle.version === 7 && recordType === STATUS_REPORT_TYPE;
   return isStatusReport ? describeStatusReport(bundle) : { kind: 'admin-record', recordType };
 }
@@ -138,7 +139,8 @@ function describeRecord(record: TunnelRecord, viewpoint: Viewpoint, depth: numbe
       return { ...place, length: bytes.length };
     }
     case 'bpdu': {
-      if (depth === MAX_DEPTH) throw new Refusal('bad-record', `bundles nest deeper than ${MAX_DEPTH} levels`);
+      if (depth === MAX_DEPTH)
+        throw new Refusal('bad-record', `bundles nest deeper than ${MAX_DEPTH} levels`);
       const bundles = record.bundles.map((bytes) =>
         findingOf(() => describeBundle(parseBundle(bytes), viewpoint, depth + 1)),
       );

@@ -120,5 +120,8 @@ export function problemsOf(finding: Finding): Problem[] {
   const own = securityFailure ? [securityFailure] : [];
   if ('error' in content) return [...own, content.error];
   const inner = content.kind === 'bpdu' ? content.bundles.flatMap(problemsOf) : [];
-  return [...own, ...inner.map(({ reason, message }) => ({ reason, message: `encapsulated bundle: ${message}` }))];
+  return [
+    ...own,
+    ...inner.map(({ reason, message }) => ({ reason, message: `encapsulated bundle: ${message}` })),
+  ];
 }

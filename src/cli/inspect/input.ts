@@ -16,10 +16,14 @@ export async function readInput(file: string): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
   try {
-    for await (const chunk of (file === '-' ? process.stdin : createReadStream(file)) as AsyncIterable<Buffer>) {
+    for await (const chunk of (file === '-'
+      ? process.stdin
+      : createReadStream(file)) as AsyncIterable<Buffer>) {
       size += chunk.length;
       if (size > MAX_INPUT_BYTES) {
-        throw new OperatorError(`${nameOf(file)} is over ${MAX_INPUT_BYTES / MIB} MiB: split it, as with editcap -c`);
+        throw new OperatorError(
+          `${nameOf(file)} is over ${MAX_INPUT_BYTES / MIB} MiB: split it, as with editcap -c`,
+        );
       }
       chunks.push(chunk);
     }
@@ -40,11 +44,15 @@ export function bundleBytes(input: Buffer, file: string): Buffer {
   const stray = text.search(STRAY);
   if (stray >= 0) {
     const line = text.slice(0, stray).split('\n').length;
-    throw new OperatorError(`${nameOf(file)} is neither a bundle nor hex: line ${line} has "${escaped(text[stray])}"`);
+    throw new OperatorError(
+      `${nameOf(file)} is neither a bundle nor hex: line ${line} has "${escaped(text[stray])}"`,
+    );
   }
   const digits = text.replace(/[\s,:]/g, '');
   if (digits.length === 0 || digits.length % 2 !== 0) {
-    throw new OperatorError(`${nameOf(file)} has ${digits.length} hex digits, and a bundle has two for each byte`);
+    throw new OperatorError(
+      `${nameOf(file)} has ${digits.length} hex digits, and a bundle has two for each byte`,
+    );
   }
   return Buffer.from(digits, 'hex');
 }

@@ -14,7 +14,15 @@ const COMMON_BLOCK_FLAGS: Names = { 0: 'replicate', 1: 'report', 2: 'delete-bund
 
 /** By version and then by bit (RFC 5050 4.2 and 4.3, RFC 9171 4.2.3 and 4.2.4). */
 export const BUNDLE_FLAGS: Record<6 | 7, Names> = {
-  6: { ...COMMON_FLAGS, ...REPORT_FLAGS, 3: 'custody', 4: 'singleton', 7: 'normal', 8: 'expedited', 15: 'report-custody' },
+  6: {
+    ...COMMON_FLAGS,
+    ...REPORT_FLAGS,
+    3: 'custody',
+    4: 'singleton',
+    7: 'normal',
+    8: 'expedited',
+    15: 'report-custody',
+  },
   7: { ...COMMON_FLAGS, ...REPORT_FLAGS, 6: 'status-time' },
 };
 

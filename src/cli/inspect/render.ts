@@ -29,12 +29,20 @@ function findingLines(finding: Finding): string[] {
       ...row('custodian', custodian),
       ...row('created', creationText(finding)),
       ...row('lifetime', lifetimeText(finding)),
-      ...row('primary', [flagsText(finding), ...(version === 7 ? [CRC_TYPES[finding.crcType]] : [])].join(', ')),
-      ...row('fragment', fragmentOffset === undefined ? '' : `at ${fragmentOffset} of ${finding.totalLength} bytes`),
+      ...row(
+        'primary',
+        [flagsText(finding), ...(version === 7 ? [CRC_TYPES[finding.crcType]] : [])].join(', '),
+      ),
+      ...row(
+        'fragment',
+        fragmentOffset === undefined ? '' : `at ${fragmentOffset} of ${finding.totalLength} bytes`,
+      ),
       ...row('deviations', finding.deviations.join(', ')),
       ...row('stops here', notForwardable && problemText(notForwardable)),
       ...finding.blocks.flatMap((block) => row(`block ${block.number}`, blockText(block, version))),
-      ...(finding.security ?? []).flatMap((report) => row(`${report.kind} ${report.number}`, securityText(report))),
+      ...(finding.security ?? []).flatMap((report) =>
+        row(`${report.kind} ${report.number}`, securityText(report)),
+      ),
       ...contentLines(finding.content),
     ]),
   ];
@@ -70,13 +78,23 @@ function blockText(block: BlockDescription, version: 6 | 7): string {
   return facts.filter(Boolean).join(', ');
 }
 
-function securityText({ algorithm, contextId, source, scope, wrapsKey, targets, problem }: SecurityReport): string {
+function securityText({
+  algorithm,
+  contextId,
+  source,
+  scope,
+  wrapsKey,
+  targets,
+  problem,
+}: SecurityReport): string {
   const facts = [
     algorithm ?? (contextId !== undefined && `context ${contextId}`),
     source && `from ${source}`,
     scope !== undefined && `scope ${scope}`,
     wrapsKey && 'wrapped key',
-    ...targets.map(({ number, outcome }) => `${number === 0 ? 'primary block' : `block ${number}`} ${outcome}`),
+    ...targets.map(
+      ({ number, outcome }) => `${number === 0 ? 'primary block' : `block ${number}`} ${outcome}`,
+    ),
     problem,
   ];
   return facts.filter(Boolean).join(', ');
@@ -96,7 +114,10 @@ function contentLines(content: Content | Failure): string[] {
       const events = content.assertions.map(({ event, at }) => (at ? `${event} at ${timeText(at)}` : event));
       const part = fragment ? `, ${fragment.length} bytes at ${fragment.offset}` : '';
       return [
-        ...row('status', `${events.join(', ') || 'nothing asserted'}: ${content.meaning} (${content.reasonCode})`),
+        ...row(
+          'status',
+          `${events.join(', ') || 'nothing asserted'}: ${content.meaning} (${content.reasonCode})`,
+        ),
         ...row('subject', `${source} (time ${creationTime}, sequence ${sequence})${part}`),
       ];
     }
@@ -104,11 +125,17 @@ function contentLines(content: Content | Failure): string[] {
       const { dialects, meaning, disposition, scope } = content;
       const ids = scope.slice(0, SHOWN_RANGES).map(([first, count]) => rangeText(first, count));
       if (scope.length > SHOWN_RANGES) ids.push(`and ${scope.length - SHOWN_RANGES} more ranges`);
-      return row('signal', `${dialects.join(' or ')}, ${meaning} (${disposition}), IDs ${ids.join(', ') || 'none'}`);
+      return row(
+        'signal',
+        `${dialects.join(' or ')}, ${meaning} (${disposition}), IDs ${ids.join(', ') || 'none'}`,
+      );
     }
     case 'segment': {
       const { dialects, transferId, length, offset, totalLength } = content;
-      return row('segment', `${dialects[0]}, transfer ${transferId}, ${length} bytes at ${offset} of ${totalLength}`);
+      return row(
+        'segment',
+        `${dialects[0]}, transfer ${transferId}, ${length} bytes at ${offset} of ${totalLength}`,
+      );
     }
     case 'bpdu': {
       const { dialects, transmissionId: id, retransmissionTime: time, bundles } = content;

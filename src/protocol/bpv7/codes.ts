@@ -30,3 +30,6 @@ export const BlockType = {
 } as const;
 
 export const PAYLOAD_BLOCK_NUMBER = 1;
+
+/** The most canonical blocks in a bundle, the payload block included. */
+export const MAX_BLOCKS = 64;

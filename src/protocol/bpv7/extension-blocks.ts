@@ -2,7 +2,7 @@ import type { Block, Bundle, U64 } from '../bundle';
 import { CborReader } from '../cbor/reader';
 import type { Eid } from '../eid';
 import { Refusal } from '../refusal';
-import { BlockType } from './codes';
+import { BlockType, MAX_BLOCKS } from './codes';
 import { readEid } from './read-eid';
 
 const MAX_HOP_LIMIT = 255;
@@ -53,7 +53,7 @@ export function securityTargets(bundle: Bundle, block: Block): U64[] {
   try {
     const length = reader.openArray(what);
     // Each target is another block or the primary one, which bounds the work for a hostile list.
-    while (targets.length <= bundle.blocks.length && reader.hasItem(length, targets.length, what)) {
+    while (targets.length <= MAX_BLOCKS && reader.hasItem(length, targets.length, what)) {
       targets.push(reader.uint(what));
     }
     return targets;

@@ -5,9 +5,8 @@ import type { Eid } from '../eid';
 import { Refusal } from '../refusal';
 import { MAX_U64, sum } from '../u64';
 import { type BlockPlan, freeBlockNumber, type NewBlock, withBlocks } from './build';
-import { BlockFlag, BlockType } from './codes';
+import { BlockFlag, BlockType, MAX_BLOCKS } from './codes';
 import { ageOf, hopCountOf, securedNumbers } from './extension-blocks';
-import { MAX_BLOCKS } from './parse';
 
 /** Security blocks count as known: they are for the node that accepts them, and always pass. */
 const KNOWN_TYPES = new Set<U64>(Object.values(BlockType));

@@ -16,6 +16,10 @@ interface Place {
   readonly total: U64;
 }
 
+/** Replicated blocks that all but fill the MTU would turn one datagram into gigabytes of fragments. */
+const MAX_GROWTH = 16;
+const ALWAYS_ALLOWED_BYTES = 2 ** 20;
+
 /** RFC 9171 5.8. A bundle that fits is returned as it is. */
 export function fragment(bundle: Bundle, mtu: number): Buffer[] {
   if (bundle.bytes.length <= mtu) return [bundle.bytes];
@@ -33,16 +37,17 @@ export function fragment(bundle: Bundle, mtu: number): Buffer[] {
   const replicated = replicatedBlocks(bundle, extensions);
   const bareSize = 2 + changedBlockSize(bundle, bundle.payloadBlock, 0) - headSize(0);
   const fragments: Buffer[] = [];
+  const mostFragments = Math.max(ALWAYS_ALLOWED_BYTES, MAX_GROWTH * bundle.bytes.length) / mtu;
   let at = 0;
   do {
     const place = { offset: sum(bundle.fragmentOffset, at), total };
     const blocks = at === 0 ? extensions : replicated;
     const overhead = bareSize + primary.size(place) + plannedSize(bundle, blocks);
     const length = longestString(mtu - overhead);
-    if (length < 1) {
+    if (length < 1 || (at > 0 && (payload.length - at) / length > mostFragments)) {
       throw new Refusal(
         'mtu-too-small',
-        `an MTU of ${mtu} leaves no room beside ${overhead + 1} bytes of headers`,
+        `an MTU of ${mtu} leaves too little room beside ${overhead + 1} bytes of headers`,
       );
     }
     fragments.push(assemble(bundle, primary, place, blocks, payload.subarray(at, at + length)));

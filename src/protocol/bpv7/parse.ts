@@ -4,12 +4,9 @@ import { CborReader } from '../cbor/reader';
 import { blockCrc, crcWidth } from '../crc';
 import { Refusal } from '../refusal';
 import { low32, sum } from '../u64';
-import { BlockType, BundleFlag, PAYLOAD_BLOCK_NUMBER } from './codes';
+import { BlockType, BundleFlag, MAX_BLOCKS, PAYLOAD_BLOCK_NUMBER } from './codes';
 import { checkExtensionBlocks, findBlock } from './extension-blocks';
 import { readWireEid, type WireEid } from './read-eid';
-
-/** The most canonical blocks in a bundle, the payload block included. */
-export const MAX_BLOCKS = 64;
 
 const PRIMARY = 'the primary block';
 const CANONICAL = 'a canonical block';
