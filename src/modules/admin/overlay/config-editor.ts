@@ -1,0 +1,105 @@
+import { Injectable } from '@nestjs/common';
+import { z } from 'zod';
+import type { Config } from '../../config/config';
+import { LiveConfig } from '../../config/live-config';
+import { type HeldBundles, Operations } from '../../gateway/operations';
+import { Problem } from '../http/problem';
+import { StoreDeadline } from '../store-deadline';
+import { configProblem } from './config-problem';
+import type { Overlay } from './overlay';
+import { OverlayKeeper } from './overlay-keeper';
+
+export const heldOrderShape = z
+  .strictObject({
+    held: z
+      .enum(['discard', 'move', 'keep'])
+      .optional()
+      .describe('What becomes of the bundles that this change would strand. Needed if there are any.'),
+    to: z.string().optional().describe('With held=move: the neighbour or tunnel that takes them.'),
+  })
+  .refine(({ held, to }) => (held === 'move') === (to !== undefined), {
+    path: ['to'],
+    error: 'goes with held=move, and is needed there',
+  });
+
+export type HeldOrder = z.infer<typeof heldOrderShape>;
+
+export const heldOutcomeShape = z.object({
+  moved: z.int(),
+  discarded: z.int(),
+  stranded: z.int().describe('Still held, under /api/v1/stranded.'),
+});
+
+export type HeldOutcome = z.infer<typeof heldOutcomeShape>;
+
+/** What bundles are held for: a name and, for a tunnel, the peer's node. */
+interface Holder {
+  readonly name: string;
+  readonly peer?: string;
+}
+
+function holdersOf({ neighbours, tunnels }: Config): Holder[] {
+  return [
+    ...[...neighbours.keys()].map((name) => ({ name })),
+    ...[...tunnels.values()].map(({ name, peer }) => ({ name, peer: peer.node })),
+  ];
+}
+
+function among(holders: readonly Holder[], { name, peer }: Holder): boolean {
+  return holders.some((holder) => holder.name === name && holder.peer === peer);
+}
+
+/** Changes the configuration for a caller of the API, and sees that no held bundle is forgotten over it. */
+@Injectable()
+export class ConfigEditor {
+  constructor(
+    private readonly keeper: OverlayKeeper,
+    private readonly config: LiveConfig,
+    private readonly operations: Operations,
+    private readonly deadline: StoreDeadline,
+  ) {}
+
+  /** `subject` is the key of the configuration that the request's body stands for. */
+  edit(change: (overlay: Overlay) => Overlay, order: HeldOrder = {}, subject?: string): Promise<HeldOutcome> {
+    return this.deadline.within(async () => {
+      const leaving = new Map<string, HeldBundles>();
+      const vet = async (next: Config): Promise<void> => {
+        const staying = holdersOf(next);
+        leaving.clear();
+        for (const holder of holdersOf(this.config.current)) {
+          // This view stays with the bundles after their name has gone, or means another peer.
+          const held = !among(staying, holder) && this.operations.held(holder.name);
+          if (held) leaving.set(holder.name, held);
+        }
+        if (order.to !== undefined && !staying.some(({ name }) => name === order.to)) {
+          throw Problem.inField('to', 'names no neighbour or tunnel that there would be after this change');
+        }
+        if (order.held === undefined) await refuseIfHolding(leaving);
+      };
+      await this.keeper.edit(change, vet).catch((error: unknown) => {
+        throw configProblem(error, subject);
+      });
+      return carryOut(order, leaving.values());
+    });
+  }
+}
+
+async function refuseIfHolding(leaving: ReadonlyMap<string, HeldBundles>): Promise<void> {
+  for (const [name, held] of leaving) {
+    const { bundles } = await held.count();
+    if (bundles === 0) continue;
+    const detail = `"${name}" holds ${bundles} bundles; add ?held=move&to=NAME, ?held=keep or ?held=discard`;
+    throw Problem.inFields([{ field: 'held', detail }], 409);
+  }
+}
+
+/** After the change, so that nothing more can arrive behind what is moved or discarded. */
+async function carryOut(order: HeldOrder, stranded: Iterable<HeldBundles>): Promise<HeldOutcome> {
+  const outcome = { moved: 0, discarded: 0, stranded: 0 };
+  for (const held of stranded) {
+    if (order.to !== undefined) outcome.moved += await held.moveAll(order.to);
+    if (order.held === 'discard') outcome.discarded += await held.removeAll();
+    outcome.stranded += (await held.count()).bundles;
+  }
+  return outcome;
+}

@@ -1,0 +1,80 @@
+import { randomUUID } from 'node:crypto';
+import { mkdir, readFile, rename, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { Injectable } from '@nestjs/common';
+import { z } from 'zod';
+import { LiveConfig } from '../../config/live-config';
+import { Log } from '../../log/log';
+import { loadScript } from '../../store/script';
+import { Store } from '../../store/store';
+import { EMPTY_OVERLAY, type Overlay, overlayShape } from './overlay';
+
+const READ = loadScript(__dirname, 'read-overlay');
+const WRITE = loadScript(__dirname, 'write-overlay');
+
+const revisionShape = z.object({ id: z.string(), changedAt: z.number(), overlay: overlayShape });
+
+/** `changedAt`, in Unix milliseconds, only rises, and so tells a store that went back from one that went on. */
+export type Revision = Readonly<z.infer<typeof revisionShape>>;
+
+/** Dropping the overlay writes an empty one, so a store with none has never had one or has lost it. */
+export const NO_REVISION: Revision = { id: '', changedAt: 0, overlay: EMPTY_OVERLAY };
+
+export function successor(base: Revision, overlay: Overlay): Revision {
+  return { id: randomUUID(), changedAt: Math.max(Date.now(), base.changedAt + 1), overlay };
+}
+
+/** The overlay in Redis, and a copy in `dataDir` for a start at which Redis has lost it. */
+@Injectable()
+export class OverlayStore {
+  private readonly key: string;
+  private readonly copyFile: string;
+
+  constructor(
+    private readonly store: Store,
+    config: LiveConfig,
+    private readonly log: Log,
+  ) {
+    this.key = store.key('admin', 'overlay');
+    this.copyFile = join(config.current.dataDir, 'overlay.json');
+  }
+
+  /** Gives `known` itself while that is what Redis has. */
+  async read(known: Revision): Promise<Revision> {
+    const reply = await this.store.run(READ, [this.key], () => [known.id]);
+    if (!Buffer.isBuffer(reply)) return reply === 1 ? known : NO_REVISION;
+    return revisionShape.parse(JSON.parse(reply.toString()));
+  }
+
+  /** False if Redis no longer has `base`. */
+  async replace(base: Revision, next: Revision): Promise<boolean> {
+    return (await this.store.run(WRITE, [this.key], () => [base.id, next.id, JSON.stringify(next)])) === 1;
+  }
+
+  async readCopy(): Promise<Revision> {
+    try {
+      const { key, revision } = JSON.parse(await readFile(this.copyFile, 'utf8')) as Record<string, unknown>;
+      return key === this.key ? revisionShape.parse(revision) : NO_REVISION;
+    } catch (error) {
+      const { code, message } = error as NodeJS.ErrnoException;
+      if (code !== 'ENOENT')
+        this.log.warn({ file: this.copyFile, cause: message }, "cannot read the overlay's copy");
+      return NO_REVISION;
+    }
+  }
+
+  /** Redis is the truth, so a `dataDir` that cannot be written is no reason to refuse a change. */
+  async writeCopy(revision: Revision): Promise<void> {
+    const draft = `${this.copyFile}.${process.pid}`;
+    try {
+      await mkdir(dirname(draft), { recursive: true, mode: 0o700 });
+      await writeFile(draft, JSON.stringify({ key: this.key, revision }), { mode: 0o600, flush: true });
+      await rename(draft, this.copyFile);
+    } catch (error) {
+      this.log.warn(
+        { file: this.copyFile, cause: (error as Error).message },
+        'cannot keep a copy of the overlay',
+      );
+    }
+  }
+}
