@@ -6,14 +6,14 @@ import { MAX_U64, toU64 } from './u64';
 /** A set of endpoint IDs: `*`, `ipn:30.*`, `ipn:[30-39].7`, `dtn://ops/**`. */
 export interface EidPattern {
   readonly text: string;
-  /** Set where everything that it matches has this `nodeKey`, so that patterns can be indexed. */
-  readonly nodeKey?: U64 | string;
-  /** Set where everything that it matches has this `ipn` service number. */
-  readonly service?: U64;
+  /** For indexing: ranges that hold the qualified node number and the service of all that it matches. */
+  readonly ipn?: { readonly nodes: readonly Range[]; readonly services: readonly Range[] };
+  /** For indexing: texts that stand between slashes, or after the last, in all that it matches. */
+  readonly segments?: readonly string[];
   matches(eid: Eid): boolean;
 }
 
-type Range = readonly [first: U64, last: U64];
+export type Range = readonly [first: U64, last: U64];
 
 const MAX_U32 = 2n ** 32n - 1n;
 const DTN_PREFIX = 'dtn://';
@@ -30,16 +30,6 @@ export function parseEidPattern(written: string): EidPattern {
   throw new Refusal('malformed', 'a pattern is * or starts with ipn: or dtn://');
 }
 
-/** The fully qualified node number of an `ipn` ID (RFC 9758), or the node name of a `dtn` one. */
-export function nodeKey(eid: Eid): U64 | string {
-  return eid.scheme === 'ipn' ? qualifiedNode(eid.allocator, eid.nodeNumber) : nodeName(eid.text);
-}
-
-function nodeName(text: string): string {
-  const end = text.indexOf('/', DTN_PREFIX.length);
-  return text.slice(DTN_PREFIX.length, end < 0 ? undefined : end);
-}
-
 function ipnPattern(text: string): EidPattern {
   const parts = text.slice('ipn:'.length).split('.');
   if (parts.length !== 2 && parts.length !== 3) {
@@ -50,8 +40,7 @@ function ipnPattern(text: string): EidPattern {
     const nodes = ranges(parts[0], MAX_U64);
     return {
       text,
-      nodeKey: only(nodes),
-      service: only(services),
+      ipn: { nodes, services },
       matches: (eid) =>
         eid.scheme === 'ipn' &&
         within(nodes, qualifiedNode(eid.allocator, eid.nodeNumber)) &&
@@ -59,11 +48,12 @@ function ipnPattern(text: string): EidPattern {
     };
   }
   const [allocators, nodes] = [ranges(parts[0], MAX_U32), ranges(parts[1], MAX_U32)];
-  const [allocator, node] = [only(allocators), only(nodes)];
+  const spans = allocators.flatMap(([low, high]) =>
+    nodes.map(([first, last]): Range => [qualifiedNode(low, first), qualifiedNode(high, last)]),
+  );
   return {
     text,
-    nodeKey: allocator === undefined || node === undefined ? undefined : qualifiedNode(allocator, node),
-    service: only(services),
+    ipn: { nodes: spans, services },
     matches: (eid) =>
       eid.scheme === 'ipn' &&
       within(allocators, eid.allocator) &&
@@ -87,10 +77,6 @@ function ranges(part: string, max: bigint): Range[] {
   });
 }
 
-function only(set: readonly Range[]): U64 | undefined {
-  return set.length === 1 && set[0][0] === set[0][1] ? set[0][0] : undefined;
-}
-
 function within(set: readonly Range[], value: U64): boolean {
   for (const range of set) if (value >= range[0] && value <= range[1]) return true;
   return false;
@@ -101,15 +87,16 @@ function dtnPattern(written: string): EidPattern {
     throw new Refusal('malformed', 'a dtn pattern has only visible ASCII characters');
   }
   if (written.includes('***')) throw new Refusal('malformed', 'a wildcard is * or **');
-  const name = nodeName(written);
+  const segments = written.slice(DTN_PREFIX.length).split('/');
+  const [name] = segments;
   if (name === '') throw new Refusal('malformed', 'the node name is missing');
-  if (written === DTN_PREFIX + name && !name.endsWith('**')) {
+  if (segments.length === 1 && !name.endsWith('**')) {
     throw new Refusal('malformed', 'the node name needs / after it, or /** for all of its endpoints');
   }
   const glob = globMatcher(written);
   return {
     text: written,
-    nodeKey: name.includes('*') ? undefined : name,
+    segments: segments.filter((segment) => !segment.includes('*')),
     matches: (eid) => eid.scheme === 'dtn' && glob(eid.text),
   };
 }
@@ -122,12 +109,15 @@ function globMatcher(pattern: string): (text: string) => boolean {
   const firstWildcard = pattern.indexOf('*');
   if (firstWildcard < 0) return (text) => text === pattern;
   const prefix = pattern.slice(0, firstWildcard);
-  const suffix = pattern.slice(pattern.lastIndexOf('*') + 1);
+  const longestLiteral = pattern
+    .slice(firstWildcard)
+    .split('*')
+    .reduce((a, b) => (b.length > a.length ? b : a));
   const tokens = pattern.slice(firstWildcard).match(/\*\*|./g) ?? [];
   if (tokens.length === 1 && tokens[0] === '**') return (text) => text.startsWith(prefix);
 
   return (text) => {
-    if (!text.startsWith(prefix) || !text.endsWith(suffix)) return false;
+    if (!text.includes(longestLiteral) || !text.startsWith(prefix)) return false;
     // The first token is a wildcard, which may match nothing.
     const reached = new Uint8Array(tokens.length + 1).fill(1, 0, 2);
     for (let at = prefix.length; at < text.length; at++) {

@@ -77,7 +77,16 @@ test('match and explain agree with trying each rule in turn', () => {
     .oneof(
       fc.array(part, { minLength: 2, maxLength: 3 }).map((parts) => `ipn:${parts.join('.')}`),
       fc.constantFrom('*', 'ipn:*', 'dtn:none', 'ipn:0.1.1', 'ipn:4294967297.*'),
-      fc.constantFrom('dtn://a/**', 'dtn://a/x', 'dtn://*/x', 'dtn://b/*', 'dtn://**'),
+      fc.constantFrom(
+        'dtn://a/**',
+        'dtn://a/x',
+        'dtn://*/x',
+        'dtn://b/*',
+        'dtn://**',
+        'dtn://*/**/y',
+        'dtn://a/',
+        'dtn://b**',
+      ),
     )
     .map(parseEidPattern);
   const eid = fc

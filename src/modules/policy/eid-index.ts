@@ -1,6 +1,6 @@
-import type { U64 } from '../../protocol/bundle';
-import type { Eid } from '../../protocol/eid';
-import { type EidPattern, nodeKey } from '../../protocol/eid-pattern';
+import { type Eid, qualifiedNode } from '../../protocol/eid';
+import type { EidPattern, Range } from '../../protocol/eid-pattern';
+import { RangeIndex } from './range-index';
 import { addRule, type RuleSet, rulesWhere } from './rule-set';
 
 const CACHED_EIDS = 8192;
@@ -16,8 +16,9 @@ interface Entry {
 export class EidIndex {
   private readonly unconditional: RuleSet;
   private readonly isEmpty: boolean;
-  private readonly byNode = new Map<U64 | string, Entry[]>();
-  private readonly byService = new Map<U64, Entry[]>();
+  private readonly byNode: RangeIndex<Entry>;
+  private readonly byService: RangeIndex<Entry>;
+  private readonly bySegment = new Map<string, Entry[]>();
   private readonly unindexed: Entry[] = [];
   private readonly cache = new Map<string, RuleSet>();
 
@@ -32,12 +33,25 @@ export class EidIndex {
       }
     });
     this.isEmpty = entries.size === 0;
+
+    const sharers = new Map<string, number>();
+    for (const { pattern } of entries.values()) {
+      for (const trait of traitsOf(pattern)) sharers.set(trait, (sharers.get(trait) ?? 0) + 1);
+    }
+    const nodes: [Range, Entry][] = [];
+    const services: [Range, Entry][] = [];
+    // Each pattern is filed under the trait that the fewest others share.
     for (const entry of entries.values()) {
-      const { nodeKey: node, service } = entry.pattern;
-      if (node !== undefined) file(this.byNode, node, entry);
-      else if (service !== undefined) file(this.byService, service, entry);
+      const { ipn, segments } = entry.pattern;
+      const counts = traitsOf(entry.pattern).map((trait) => sharers.get(trait) ?? 0);
+      const rarest = counts.indexOf(Math.min(...counts));
+      if (ipn && rarest === 0) for (const range of ipn.nodes) nodes.push([range, entry]);
+      else if (ipn) for (const range of ipn.services) services.push([range, entry]);
+      else if (segments?.length) file(this.bySegment, segments[rarest], entry);
       else this.unindexed.push(entry);
     }
+    this.byNode = new RangeIndex(nodes);
+    this.byService = new RangeIndex(services);
   }
 
   rulesFor(eid: Eid): RuleSet {
@@ -47,8 +61,13 @@ export class EidIndex {
 
   private lookUp(eid: Eid): RuleSet {
     const rules = this.unconditional.slice();
-    addMatching(rules, this.byNode.get(nodeKey(eid)), eid);
-    addMatching(rules, this.byService.get(eid.service), eid);
+    if (eid.scheme === 'ipn') {
+      addMatching(rules, this.byNode.around(qualifiedNode(eid.allocator, eid.nodeNumber)), eid);
+      addMatching(rules, this.byService.around(eid.service), eid);
+    } else {
+      for (const segment of new Set(eid.text.split('/')))
+        addMatching(rules, this.bySegment.get(segment), eid);
+    }
     addMatching(rules, this.unindexed, eid);
     if (eid.text.length <= LONGEST_CACHED_EID) {
       if (this.cache.size >= CACHED_EIDS) this.cache.clear();
@@ -58,7 +77,11 @@ export class EidIndex {
   }
 }
 
-function file<K>(index: Map<K, Entry[]>, key: K, entry: Entry): void {
+function traitsOf({ ipn, segments = [] }: EidPattern): readonly string[] {
+  return ipn ? [`nodes ${ipn.nodes.join()}`, `services ${ipn.services.join()}`] : segments;
+}
+
+function file(index: Map<string, Entry[]>, key: string, entry: Entry): void {
   const entries = index.get(key);
   if (entries) entries.push(entry);
   else index.set(key, [entry]);
