@@ -1,8 +1,21 @@
+#include <malloc.h>
+
 #include "addon.h"
 
 #define EXPORT(name, function) {name, NULL, function, NULL, NULL, NULL, napi_enumerable, NULL}
 
+// V8 frees received datagrams some 32 MB at a time. glibc would hand that back to the kernel, and fault
+// it in again page by page for the next ones, which doubles the cost of large datagrams.
+static void keep_freed_memory(void) {
+#ifdef __GLIBC__
+  mallopt(M_TRIM_THRESHOLD, 64 * 1024 * 1024);
+  // Setting the first stops glibc from raising this one by itself.
+  mallopt(M_MMAP_THRESHOLD, 4 * 1024 * 1024);
+#endif
+}
+
 NAPI_MODULE_INIT() {
+  keep_freed_memory();
   const napi_property_descriptor functions[] = {
       EXPORT("setBuffers", set_buffers),
       EXPORT("kernelDrops", kernel_drops),

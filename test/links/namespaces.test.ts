@@ -177,6 +177,15 @@ describeInNamespaces('links between two namespaces', () => {
       expect(await receiver.received(600)).toEqual(sent);
     });
 
+    test('gives up on a queue that never takes the frame, and says how far it got', async () => {
+      left.run('tc qdisc add dev wire root tbf rate 80mbit burst 1000 limit 50000');
+      const sender = await a.open(ethernet());
+      const port = await sender.port(MAC_B);
+      await port.becomes('up', true);
+      expect(await port.send('fits', 'x'.repeat(1400), 'behind it')).toBe(1);
+      expect((await sender.logs()).at(-1)).toMatchObject({ fields: { error: 'ENOBUFS' } });
+    });
+
     test('counts what the kernel drops', async () => {
       const receiver = await b.open(ethernet({ socketBuffer: 4096 }));
       await (await connect(a, ethernet(), MAC_B)).send(...texts(1000, 1000));

@@ -1,4 +1,6 @@
 export const DEFAULT_SOCKET_BUFFER = 8 * 1024 * 1024;
+/** Linux doubles the size, and keeps it in an int. */
+export const LARGEST_SOCKET_BUFFER = 2 ** 30 - 1;
 
 export interface SocketOptions {
   /** Bytes of receive buffer to ask the kernel for. */

@@ -4,6 +4,7 @@ import { isIPv6 } from 'node:net';
 import {
   DEFAULT_SOCKET_BUFFER,
   errorCode,
+  LARGEST_SOCKET_BUFFER,
   type Route,
   type SocketOptions,
   type UdpSocket,
@@ -98,7 +99,7 @@ export class DgramSocket implements UdpSocket {
 
 /** Linux caps a size that is too large; the BSDs refuse it. */
 function askFor(wanted: number, set: (size: number) => void): void {
-  for (let size = Math.min(wanted, 2 ** 30); size > 0; size >>= 1) {
+  for (let size = Math.min(wanted, LARGEST_SOCKET_BUFFER); size > 0; size >>= 1) {
     try {
       return set(size);
     } catch {

@@ -2,10 +2,10 @@ import { LENGTH, ROW, SEGMENT, SENDER_LENGTH, SENDER_SIZE, SLOT_SIZE, type Addon
 import type { SocketOptions } from './datagram-socket';
 
 /** A turn stops reading at either bound, so that Redis replies and HTTP are served under overload. */
-export const TURN_DATAGRAMS = 1024;
-export const TURN_BYTES = 4 * 1024 * 1024;
+const TURN_DATAGRAMS = 1024;
+const TURN_BYTES = 4 * 1024 * 1024;
 /** Datagrams share an allocation of at most this size, which is all that a retained one keeps alive. */
-export const LARGEST_SLAB = SLOT_SIZE;
+const LARGEST_SLAB = SLOT_SIZE;
 const SLOTS = 16;
 
 // Shared by all sockets: everything is copied out before anyone else runs.

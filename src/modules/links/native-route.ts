@@ -11,7 +11,7 @@ const { EAGAIN, EBADF, EINVAL, EIO, EMSGSIZE, ENETDOWN, ENOBUFS } = constants.er
 const LONGEST_RUN = 64;
 const LARGEST_RUN = 65_507;
 /** From this size a system call of its own costs less than the copy. */
-export const UNPACKED_SIZE = 16 * 1024;
+const UNPACKED_SIZE = 16 * 1024;
 /** Nothing tells of room in an interface's queue, so it is tried after pauses that double, for a while. */
 const LONGEST_PAUSE = 256;
 const QUEUE_PATIENCE = 2000;

@@ -1,9 +1,11 @@
 import { READABLE, WRITABLE, type Addon } from './addon';
-import { DEFAULT_SOCKET_BUFFER, type DatagramSocket, type SocketOptions } from './datagram-socket';
+import {
+  DEFAULT_SOCKET_BUFFER,
+  LARGEST_SOCKET_BUFFER,
+  type DatagramSocket,
+  type SocketOptions,
+} from './datagram-socket';
 import { readTurn } from './native-reader';
-
-/** The kernel doubles the size, and keeps it in an int. */
-const LARGEST_BUFFER = 2 ** 30 - 1;
 
 /** A socket of the addon, of either family. It owns `fd`. */
 export class NativeSocket implements DatagramSocket {
@@ -20,7 +22,7 @@ export class NativeSocket implements DatagramSocket {
     readonly fd: number,
     private readonly options: SocketOptions,
   ) {
-    const wanted = Math.min(options.socketBuffer ?? DEFAULT_SOCKET_BUFFER, LARGEST_BUFFER);
+    const wanted = Math.min(options.socketBuffer ?? DEFAULT_SOCKET_BUFFER, LARGEST_SOCKET_BUFFER);
     this.receiveBuffer = addon.setBuffers(fd, wanted);
     this.receiving = options.receive !== undefined;
     addon.watch(fd, (events) => this.ready(events));

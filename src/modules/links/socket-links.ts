@@ -6,6 +6,7 @@ import { Log } from '../log/log';
 import { OperatorError } from '../log/operator-error';
 import { Drops } from '../metrics/drops';
 import { Metrics } from '../metrics/metrics';
+import { LARGEST_SOCKET_BUFFER } from './datagram-socket';
 import { EthernetLink } from './ethernet-link';
 import { Links, type LinkStatus, type Port, type Receiver } from './link';
 import { linkTallies, type LinkDriver } from './link-driver';
@@ -81,7 +82,9 @@ export class SocketLinks extends Links {
 
   private warnOfSmallBuffers(): void {
     const capped = [...this.configs.values()].filter(
-      ({ name, socketBuffer }) => (this.drivers.get(name)?.socket?.receiveBuffer ?? Infinity) < socketBuffer,
+      ({ name, socketBuffer }) =>
+        (this.drivers.get(name)?.socket?.receiveBuffer ?? Infinity) <
+        Math.min(socketBuffer, LARGEST_SOCKET_BUFFER),
     );
     if (capped.length === 0) return;
     const wanted = Math.max(...capped.map(({ socketBuffer }) => socketBuffer));
