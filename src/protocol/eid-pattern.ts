@@ -11,7 +11,11 @@ export interface EidPattern {
   /** For indexing: texts that stand between slashes, or after the last, in all that it matches. */
   readonly segments?: readonly string[];
   matches(eid: Eid): boolean;
+  /** Its text, since JSON has no place for the 64-bit ranges. */
+  toJSON(): string;
 }
+
+type Matcher = Omit<EidPattern, 'toJSON'>;
 
 export type Range = readonly [first: U64, last: U64];
 
@@ -20,6 +24,11 @@ const DTN_PREFIX = 'dtn://';
 
 /** Throws a Refusal that says what is wrong with the text. */
 export function parseEidPattern(written: string): EidPattern {
+  const matcher = matcherFor(written);
+  return { ...matcher, toJSON: () => matcher.text };
+}
+
+function matcherFor(written: string): Matcher {
   const text = written.trim().replace(/^(ipn|dtn):(none$)?/i, (scheme) => scheme.toLowerCase());
   if (text === '*' || text === '**') return { text: '*', matches: () => true };
   if (text === 'dtn:none' || text === 'ipn:0.0') return { text, matches: (eid) => eid.isNull };
@@ -30,7 +39,7 @@ export function parseEidPattern(written: string): EidPattern {
   throw new Refusal('malformed', 'a pattern is * or starts with ipn: or dtn://');
 }
 
-function ipnPattern(text: string): EidPattern {
+function ipnPattern(text: string): Matcher {
   const parts = text.slice('ipn:'.length).split('.');
   if (parts.length !== 2 && parts.length !== 3) {
     throw new Refusal('malformed', 'an ipn pattern has a node and a service, joined by a dot');
@@ -82,7 +91,7 @@ function within(set: readonly Range[], value: U64): boolean {
   return false;
 }
 
-function dtnPattern(written: string): EidPattern {
+function dtnPattern(written: string): Matcher {
   if (!/^[\x21-\x7e]+$/.test(written)) {
     throw new Refusal('malformed', 'a dtn pattern has only visible ASCII characters');
   }

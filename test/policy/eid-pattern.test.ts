@@ -55,3 +55,7 @@ test('wildcards agree with a regular expression', () => {
 test('an ID that would keep a backtracking matcher busy for years gets its answer', () => {
   expect(matches(`dtn://n/${'**a'.repeat(20)}**b**`, `dtn://n/${'a'.repeat(1000)}`)).toBe(false);
 });
+
+test('as JSON, a pattern is its text', () => {
+  expect(JSON.stringify(parseEidPattern('IPN:30.*'))).toBe('"ipn:30.*"');
+});
