@@ -129,6 +129,9 @@ test('the data of another node, and a dataDir that is a file, are refused', asyn
   const dataDir = newFolder();
   await (await openStore({ dataDir })).close();
   await expect(openStore({ dataDir, node: 'ipn:11.0' })).rejects.toThrow(/data of node ipn:10.0/);
+  await expect(openStore({ dataDir, node: 'ipn:11.0', prefix: 'new' })).rejects.toThrow(
+    /node ipn:10.0 under the prefix test\./,
+  );
   await expect(openStore({ dataDir: logFile(dataDir) })).rejects.toThrow(OperatorError);
 });
 

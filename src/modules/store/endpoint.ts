@@ -1,6 +1,7 @@
-import { readFileSync } from 'node:fs';
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import type { HostPort, RedisConfig, SecretSource } from '../config/config';
+import { readFileBytes } from '../config/read-file';
+import { readSecret } from '../config/secrets';
 import { OperatorError } from '../log/operator-error';
 
 export type Address = HostPort | { readonly path: string };
@@ -49,17 +50,10 @@ export function parseUrl(text: string, access: Access): { address: Address; acce
   throw new OperatorError(`redis.url must have the form ${URL_FORMS}.`);
 }
 
-export function readPassword(key: string, source: SecretSource): string {
-  const text = 'env' in source ? process.env[source.env] : readSetting(key, source.file).toString();
-  const password = text?.replace(/\r?\n$/, '');
-  if (password) return password;
-  throw new OperatorError(`${key} is empty. Put it in ${'env' in source ? `$${source.env}` : source.file}.`);
-}
-
 function tlsOf(files: NonNullable<RedisConfig['tls']>): ConnectionOptions {
   const [ca, cert, key] = (['ca', 'cert', 'key'] as const).map((name) => {
     const path = files[name];
-    return path === undefined ? undefined : readSetting(`redis.tls.${name}`, path);
+    return path === undefined ? undefined : readSetting(`redis.tls.${name}`, () => readFileBytes(path));
   });
   try {
     return { secureContext: createSecureContext({ ca, cert, key }), servername: files.servername };
@@ -68,10 +62,14 @@ function tlsOf(files: NonNullable<RedisConfig['tls']>): ConnectionOptions {
   }
 }
 
-function readSetting(key: string, path: string): Buffer {
+export function readPassword(key: string, source: SecretSource): string {
+  return readSetting(key, () => readSecret(source));
+}
+
+function readSetting<T>(key: string, read: () => T): T {
   try {
-    return readFileSync(path);
+    return read();
   } catch (error) {
-    throw new OperatorError(`${key} cannot be read: ${(error as Error).message}`);
+    throw new OperatorError(`${key}: ${(error as Error).message}`);
   }
 }

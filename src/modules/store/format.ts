@@ -25,3 +25,19 @@ export async function claimStore(connection: Connection, key: string, node: stri
   }
   return missing === '1';
 }
+
+/**
+ * A private server is one node's. The default prefix follows the node ID, so after a change of either,
+ * what is held would lie unseen under the earlier prefix.
+ */
+export async function checkSoleOwner(connection: Connection, key: string): Promise<void> {
+  if (await connection.call('exists', [key])) return;
+  const [other] = (await connection.call('keys', ['*:store}:format'])) as Buffer[];
+  if (!other) return;
+  const owner = (await connection.call('hget', [other, 'node'])) as Buffer | null;
+  const [prefix] = other.toString().split(':{');
+  throw new OperatorError(
+    `dataDir holds the data of node ${owner?.toString()} under the prefix ${prefix}. ` +
+      'Put node and redis.prefix back as they were, or give this gateway another dataDir.',
+  );
+}

@@ -2,7 +2,7 @@ import type { Log } from '../log/log';
 import { OperatorError } from '../log/operator-error';
 import { Connection, ErrorReply } from './connection';
 import type { Access } from './endpoint';
-import { claimStore } from './format';
+import { checkSoleOwner, claimStore } from './format';
 import { isRedirection, Master, writeBarrier } from './master';
 import { askIfAllowed, checkServer, type Findings } from './server-check';
 import { type Placement, slotOf } from './topology';
@@ -62,6 +62,7 @@ export class Shard {
       const findings = await checkServer(connection, this.sharded);
       await this.endPreviousConnection(connection, findings);
       await this.checkWritable(connection);
+      if (this.settings.isPrivate) await checkSoleOwner(connection, formatKey);
       const wasUnmarked = this.holdsFormat ? await claimStore(connection, formatKey, node) : undefined;
       this.warn(connection, findings);
       return { master: new Master(connection, findings, waitForReplicas, timeout), wasUnmarked };

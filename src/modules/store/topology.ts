@@ -24,7 +24,7 @@ const EVERY_SLOT = [[0, 16383]] as const;
 const LONGEST_QUESTION = 2000;
 
 export function slotOf(key: string): number {
-  return new Command('get', [key]).getSlot() as number;
+  return new Command('get', [key]).getSlot();
 }
 
 export function standalone(address: Address): Topology {
