@@ -61,7 +61,7 @@ function startsAsBundle(bytes: Buffer): boolean {
 }
 
 /** A capture on the sending host shows the datagrams of a segmentation offload as one, end to end. */
-function* bundlesIn({ carrier, bytes }: Datagram): Generator<Bundle | Failure> {
+function* bundlesIn({ carrier, bytes }: Datagram): Generator<Bundle | Failure, void, void> {
   for (let rest = bytes; rest.length > 0;) {
     const bundle = findingOf(() => parseBundle(rest, { padded: true }));
     if ('error' in bundle || carrier === 'ethernet') return yield bundle;

@@ -1,6 +1,6 @@
 import type { SecurityReport } from '../../protocol/bpsec/examine';
 import type { U64 } from '../../protocol/bundle';
-import { sum } from '../../protocol/u64';
+import { difference, sum } from '../../protocol/u64';
 import type { Sighting } from './capture';
 import type { BlockDescription, BundleDescription, Content, Failure, Finding, Problem } from './description';
 import { escaped } from './json';
@@ -146,7 +146,7 @@ function contentLines(content: Content | Failure): string[] {
 }
 
 function rangeText(first: U64, count: U64): string {
-  return count === 1 ? `${first}` : `${first}-${sum(sum(first, count), -1)}`;
+  return count === 1 ? `${first}` : `${first}-${difference(sum(first, count), 1)}`;
 }
 
 function timeText(dtnTime: U64): string {
