@@ -149,7 +149,7 @@ export class GatewayProcess {
     this.exited = once(this.child, 'close').then(([code]) => code);
     this.child.stderr!.on('data', (data) => (this.stderr += data));
     createInterface(this.child.stdout!).on('line', (line) =>
-      logs.push(line.startsWith('{') ? JSON.parse(line) : { msg: line }),
+      logs.push(/^\{.*\}$/s.test(line) ? JSON.parse(line) : { msg: line }),
     );
     return this;
   }

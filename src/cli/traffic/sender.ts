@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { parseHostPort } from '../../modules/config/schema/addresses';
 import { parseDuration, parseRate, parseSize } from '../../modules/config/schema/units';
 import { bounded } from '../../modules/config/schema/values';
@@ -67,6 +67,8 @@ export async function send(file: string | undefined, options: SendOptions): Prom
       sent.bytes += payload.length;
     }
     await sleep(REFUSAL_WAIT);
+    // On a busy machine the timer can fire before the socket has been polled at all.
+    await nextTurn();
     checkSocket();
   } finally {
     socket.close();

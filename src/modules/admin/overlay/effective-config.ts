@@ -63,15 +63,15 @@ export class EffectiveConfig {
 
   /** Reads the file again, and gives the changed keys that wait for a restart. All of the rest or nothing. */
   reload(overlay: Overlay): string[] {
-    const { document, config: wanted } = loadConfig(this.first.file);
+    const loaded = loadConfig(this.first.file);
+    const { document } = loaded;
+    // By both, since neither another spelling nor a default that follows another key is a change of this one.
+    const differs = (path: string[]): boolean =>
+      (['document', 'config'] as const).every(
+        (form) => !isDeepStrictEqual(valueAt(loaded[form], path), valueAt(this.first[form], path)),
+      );
     const paths = [...FIXED.map((key) => [key]), ...FIXED_IN_ADMIN.map((key) => ['admin', key])];
-    const settled = (config: Config): object => ({ ...config, node: config.node.text });
-    const waiting = paths
-      .filter(
-        (path) =>
-          !isDeepStrictEqual(valueAt(settled(wanted), path), valueAt(settled(this.first.config), path)),
-      )
-      .map((path) => path.join('.'));
+    const waiting = paths.filter(differs).map((path) => path.join('.'));
 
     const file = waiting.length > 0 ? this.withFixedKeys(document) : document;
     const config = this.resolveReloaded(overlay, file, waiting);

@@ -1,0 +1,200 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { GatewayProcess } from '../support/gateway-process';
+import { eventually, TestRedis } from '../support/redis';
+import { Site } from './site';
+
+const CLOSED = [{ name: 'closed', drop: true }];
+
+let site: Site;
+let redis: TestRedis | undefined;
+beforeEach(async () => (site = await Site.open()));
+afterEach(async () => {
+  await GatewayProcess.removeAll();
+  await redis?.stop();
+  redis = undefined;
+  site.close();
+});
+
+async function onSharedRedis(): Promise<GatewayProcess> {
+  redis ??= await TestRedis.start({ tcp: true });
+  return GatewayProcess.start(await site.config({ redis: { url: redis.url } }));
+}
+
+test('changes are checked like the file, caught by ETag, outlive kill -9, and can be dropped', async () => {
+  const gateway = await GatewayProcess.start(await site.config());
+  const bad = await gateway.api('PUT', 'tunnels/to-c', { peer: 'ipn:21.0', via: 'carier', qouta: 1 });
+  expect(bad.status).toBe(400);
+  expect(bad.body.errors.map(({ field }) => field).sort()).toEqual([
+    'tunnels.to-c.qouta',
+    'tunnels.to-c.via',
+  ]);
+  const needed = await gateway.api('DELETE', 'neighbours/carrier');
+  expect([needed.status, needed.body.errors[0].field]).toEqual([409, 'tunnels.to-b.via']);
+
+  const read = await gateway.api('GET', 'tunnels/to-b');
+  expect(read.body).toMatchObject({
+    name: 'to-b',
+    origin: 'file',
+    peer: 'ipn:20.0',
+    status: { state: 'paused' },
+  });
+  const ifMatch = { headers: { 'if-match': read.headers.etag } };
+  const both = await Promise.all(
+    ['1MiB', '2MiB'].map((quota) => gateway.api('PUT', 'tunnels/to-b', { ...read.body, quota }, ifMatch)),
+  );
+  expect(both.map(({ status }) => status).sort()).toEqual([200, 412]);
+  expect((await gateway.api('DELETE', 'tunnels/to-b', undefined, ifMatch)).status).toBe(412);
+  const winner = both.find(({ status }) => status === 200)!;
+  await gateway.api('PUT', 'tunnels/to-c', { peer: 'ipn:21.0', via: 'carrier' });
+  await gateway.api('POST', 'neighbours/site/pause');
+
+  await gateway.restart();
+  expect(gateway.logged(/laid over the file/)).toMatchObject([
+    { hides: ['neighbours.site.paused', 'tunnels.to-b'], adds: ['tunnels.to-c'] },
+  ]);
+  const after = await gateway.api('GET', 'tunnels/to-b');
+  expect(after.body).toMatchObject({ origin: 'api', quota: winner.body.quota });
+  expect(after.headers.etag).toBe(winner.headers.etag);
+  expect(await gateway.get('neighbours/site')).toMatchObject({ origin: 'file', status: { state: 'paused' } });
+  expect(Object.keys((await gateway.get('config')).tunnels)).toEqual(['to-b', 'to-c']);
+
+  expect((await gateway.api('DELETE', 'overlay')).status).toBe(200);
+  expect(await gateway.get('config')).toMatchObject(gateway.config);
+  expect(await gateway.get('overlay')).toMatchObject({ hides: [], adds: [] });
+});
+
+test('policy replaced under load loses nothing', async () => {
+  const gateway = await GatewayProcess.start(await site.config());
+  let sent = 0;
+  let replacing = true;
+  const load = (async () => {
+    while (replacing && sent < 200_000) {
+      // UDP has no flow control, so the test supplies it.
+      if (sent - site.payloads.length > 100) await sleep(1);
+      else await site.send(gateway, { destination: 'ipn:1.1', payload: String(sent++) });
+    }
+  })();
+  for (let round = 0; round < 20; round++) {
+    const policy = await gateway.api('GET', 'policy');
+    const rules = [{ name: `new-${round}`, destination: 'ipn:1.*', to: 'site' }, policy.body.at(-1)];
+    const answer = await gateway.api('PUT', 'policy', rules, {
+      headers: { 'if-match': policy.headers.etag },
+    });
+    expect(answer.body[0]).toMatchObject({ name: `new-${round}`, origin: 'api' });
+  }
+  replacing = false;
+  await load;
+  await eventually(() => site.payloads.length >= sent);
+  expect(sent).toBeGreaterThan(100);
+  expect(site.payloads.map(Number).sort((a, b) => a - b)).toEqual([...Array(sent).keys()]);
+});
+
+test('replicas follow one another, and concurrent changes are all kept', async () => {
+  const replicas = [await onSharedRedis(), await onSharedRedis()];
+  const names = ['a', 'b', 'c', 'd', 'e', 'f'];
+  const neighbour = { link: 'inside', address: site.address };
+  const answers = await Promise.all(
+    names.map((name, i) => replicas[i % 2].api('PUT', `neighbours/${name}`, neighbour)),
+  );
+  expect(answers.map(({ status }) => status)).toEqual(names.map(() => 200));
+  for (const replica of replicas)
+    await eventually(async () => (await replica.get('neighbours')).length === 8);
+
+  const headers = { 'if-match': (await replicas[0].api('GET', 'policy')).headers.etag };
+  const race = await Promise.all(
+    replicas.map((replica, i) =>
+      replica.api('PUT', 'policy', [{ name: `by-${i}`, drop: true }], { headers }),
+    ),
+  );
+  expect(race.map(({ status }) => status).sort()).toEqual([200, 412]);
+});
+
+test('while Redis is away the API answers, and no bundle meets the bare file', async () => {
+  const gateway = await onSharedRedis();
+  await gateway.api('PUT', 'policy', CLOSED);
+  await redis!.kill();
+  await eventually(async () => (await gateway.api('GET', '/readyz')).status === 503);
+  for (const [method, path] of [
+    ['POST', 'tunnels/to-b/resume'],
+    ['POST', 'tunnels/to-b/flush'],
+    ['GET', 'tunnels/to-b/bundles'],
+  ]) {
+    expect((await gateway.api(method, path)).status).toBe(503);
+  }
+
+  await gateway.kill();
+  await gateway.launch().waitForLog('starting');
+  await eventually(async () => (await gateway.get('links'))[0]?.up);
+  await site.send(gateway, { destination: 'ipn:1.1' });
+  expect(await gateway.get('/healthz')).toEqual({ status: 'ok' });
+  expect(await gateway.get('status')).toMatchObject({ ready: false, redis: { ready: false } });
+  expect(await gateway.metrics()).toMatch(/^bibegw_overlay_applied 0$/m);
+
+  await redis!.restart();
+  await eventually(async () => (await gateway.get('drops')).length > 0);
+  expect(await gateway.get('drops')).toMatchObject([{ reason: 'policy', rule: 'closed' }]);
+  expect(site.payloads).toEqual([]);
+});
+
+test('a Redis that comes back empty gets the overlay again', async () => {
+  const gateway = await onSharedRedis();
+  await gateway.api('PUT', 'policy', CLOSED);
+  await redis!.restart({ empty: true });
+  await gateway.waitForLog(/wrote the overlay back/);
+  expect(await (await onSharedRedis()).get('policy')).toMatchObject(CLOSED);
+});
+
+test('a start at which Redis has lost the overlay takes the copy in dataDir', async () => {
+  const gateway = await onSharedRedis();
+  await gateway.api('PUT', 'policy', CLOSED);
+  await gateway.kill();
+  await redis!.restart({ empty: true });
+  await gateway.start();
+  expect(gateway.logged(/wrote the overlay back/)).toHaveLength(1);
+  expect(await gateway.get('policy')).toMatchObject(CLOSED);
+});
+
+test('a file that no longer fits the overlay is refused, until --drop-overlay', async () => {
+  const gateway = await GatewayProcess.start(await site.config());
+  await gateway.api('PUT', 'tunnels/to-c', { peer: 'ipn:21.0', via: 'carrier' });
+  const { neighbours } = gateway.config;
+  const shrunk = { ...gateway.config, neighbours: { site: neighbours.site }, tunnels: {}, policy: [] };
+  expect((await gateway.reload(shrunk)).problem).toMatch(/made through the API: tunnels\.to-c\.via/);
+  expect(await gateway.get('tunnels')).toHaveLength(2);
+
+  await gateway.stop();
+  expect(await gateway.launch().exited).toBe(1);
+  expect(gateway.stderr).toMatch(/^bibegw: [^\n]*tunnels\.to-c\.via[^\n]*--drop-overlay`\n$/);
+
+  await gateway.start('--drop-overlay');
+  expect(gateway.logged(/dropped the overlay/)[0].overlay.tunnels['to-c'].peer).toBe('ipn:21.0');
+  expect(await (await gateway.restart()).get('tunnels')).toEqual([]);
+});
+
+test('SIGHUP applies a good file under the overlay, and says what needs a restart', async () => {
+  const gateway = await GatewayProcess.start(await site.config());
+  const first = gateway.config;
+  await gateway.api('POST', 'neighbours/site/pause');
+  expect((await gateway.reload({ ...first, policy: [{ to: 'nowhere' }] })).problem).toMatch(
+    /:\d+: policy\[0\]\.to/,
+  );
+  expect(await gateway.get('policy')).toMatchObject(first.policy);
+
+  const neighbours = { ...first.neighbours, site: { ...first.neighbours.site, mtu: 1400 } };
+  await gateway.reload({ ...first, neighbours, policy: CLOSED });
+  expect(await gateway.get('neighbours/site')).toMatchObject({ mtu: 1400, paused: true });
+  expect(gateway.logged(/need a restart/)).toEqual([]);
+
+  await gateway.reload({ ...first, node: 'ipn:11.0', admin: { listen: '127.0.0.1:1' } });
+  expect((await gateway.waitForLog(/need a restart/)).keys).toEqual(['node', 'admin.listen']);
+  expect(await gateway.get('config')).toMatchObject({ node: 'ipn:10.0', policy: first.policy });
+});
+
+test('the exported configuration and the log hold no password', async () => {
+  redis = await TestRedis.start({ tcp: true, password: 'sesame', settings: ['requirepass sesame'] });
+  const url = redis.url.replace('//', '//default:sesame@');
+  const gateway = await GatewayProcess.start(await site.config({ redis: { url } }));
+  const config = await gateway.get('config');
+  expect(config.redis.url).toBe(url.replace(':sesame', ''));
+  expect(JSON.stringify([config, gateway.logs, await gateway.get('status')])).not.toContain('sesame');
+});
