@@ -80,6 +80,8 @@ export function parseYaml(text: string, file: string): ParsedYaml {
   for (const { code, pos } of [...yaml.errors, ...yaml.warnings]) {
     const pasted = PASTED.find(([sign]) => sign.test(source[lineAt(pos[0]) - 1] ?? ''));
     refuse(pos[0], pasted?.[1] ?? FAULTS[code] ?? UNREADABLE);
+    // It throws the parser off, so the errors after it mean nothing.
+    if (pasted) throw new ConfigError(byLine(problems), file);
   }
   if (another) refuse(another.range[0], ['starts a second YAML document', 'remove the --- and join the two']);
   checkValues(yaml, refuse);
