@@ -11,7 +11,8 @@ const LAYERS = [
   ['links', 'replicas'],
   ['store'],
   ['metrics'],
-  ['config', 'clock', 'log'],
+  ['config', 'clock'],
+  ['log'],
 ];
 
 const layering = LAYERS.flatMap((row, level) =>
