@@ -7,6 +7,7 @@ type Register = (program: Command) => void;
 
 /** In the order of the help. Only the command that is called is loaded, so that each starts at once. */
 const COMMANDS = new Map<string, () => Promise<Register>>([
+  ['demo', async () => (await import('./cli/demo.js')).registerDemo],
   ['init', async () => (await import('./cli/init.js')).registerInit],
   ['check', async () => (await import('./cli/check.js')).registerCheck],
   ['run', async () => (await import('./cli/run.js')).registerRun],
