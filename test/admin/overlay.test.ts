@@ -198,3 +198,32 @@ test('the exported configuration and the log hold no password', async () => {
   expect(config.redis.url).toBe(url.replace(':sesame', ''));
   expect(JSON.stringify([config, gateway.logs, await gateway.get('status')])).not.toContain('sesame');
 });
+
+test('a call during which Redis hangs is answered with 503', async () => {
+  redis = await TestRedis.start({ tcp: true });
+  const gateway = await GatewayProcess.start(await site.config({ redis: { url: redis.url, timeout: '2s' } }));
+  redis.signal('SIGSTOP');
+  const answers = await Promise.all([
+    gateway.api('PUT', 'policy', CLOSED),
+    gateway.api('GET', 'tunnels/to-b/bundles'),
+  ]);
+  expect(answers.map(({ status }) => status)).toEqual([503, 503]);
+  redis.signal('SIGCONT');
+  await eventually(async () => (await gateway.api('PUT', 'policy', [])).status === 200);
+  expect(await gateway.get('policy')).toEqual([]);
+});
+
+test("a replica whose file does not fit another's change keeps its configuration, and says so", async () => {
+  const [ahead, behind] = [await onSharedRedis(), await onSharedRedis()];
+  const neighbours = { ...ahead.config.neighbours, spare: { link: 'inside', address: site.address } };
+  await ahead.reload({ ...ahead.config, neighbours });
+  await ahead.api('PUT', 'policy', [{ name: 'all', to: 'spare' }]);
+  await behind.waitForLog(/does not fit the file/);
+  expect((await behind.get('status')).overlay.problem).toMatch(/^policy\[0\]\.to/);
+  expect(await behind.get('policy')).toMatchObject(behind.config.policy);
+  expect(await behind.metric('overlay_applied')).toBe(0);
+
+  await behind.reload({ ...behind.config, neighbours });
+  expect(await behind.get('policy')).toMatchObject([{ name: 'all' }]);
+  expect(await behind.metric('overlay_applied')).toBe(1);
+});

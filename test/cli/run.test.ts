@@ -13,10 +13,15 @@ afterEach(() => GatewayProcess.removeAll().then(() => site.close()));
 
 /** Whether a private Redis answers on its socket in the gateway's folder. */
 async function hasRedis({ folder }: GatewayProcess): Promise<boolean> {
-  const name = readdirSync(folder, { recursive: true, encoding: 'utf8' }).find((file) => file.endsWith('.sock'));
+  const name = readdirSync(folder, { recursive: true, encoding: 'utf8' }).find((file) =>
+    file.endsWith('.sock'),
+  );
   if (!name) return false;
   const socket = connect(join(folder, name));
-  return once(socket, 'connect').then(() => Boolean(socket.destroy()), () => false);
+  return once(socket, 'connect').then(
+    () => Boolean(socket.destroy()),
+    () => false,
+  );
 }
 
 test('--version and --help', async () => {
@@ -55,14 +60,19 @@ describe('a failure at the start is one clear line, and leaves no child', () => 
 
   const token = { name: 'ops', role: 'admin', secret: { env: 'UNSET_TOKEN' } };
   test.each<[RegExp, () => object]>([
-    [/admin\.listen: 127\.0\.0\.1:\d+ is in use/, () => ({ admin: { listen: `127.0.0.1:${(taken.address() as AddressInfo).port}` } })],
+    [
+      /admin\.listen: 127\.0\.0\.1:\d+ is in use/,
+      () => ({ admin: { listen: `127.0.0.1:${(taken.address() as AddressInfo).port}` } }),
+    ],
     [/inside.*in use/, () => ({ links: { inside: { type: 'udp', listen: site.address } } })],
     [/k1.*missing\.hex/, () => ({ keys: { k1: { file: 'missing.hex' } } })],
     [/admin\.tls.*no\.pem/, () => ({ admin: { tls: { cert: 'no.pem', key: 'no.key' } } })],
     [/UNSET_TOKEN is not set/, () => ({ admin: { tokens: [token] } })],
   ])('%s', async (message, change) => {
     const neighbours = { site: { link: 'inside', address: await freeUdpAddress() } };
-    const gateway = new GatewayProcess(await site.config({ neighbours, tunnels: {}, policy: [], ...change() }));
+    const gateway = new GatewayProcess(
+      await site.config({ neighbours, tunnels: {}, policy: [], ...change() }),
+    );
     expect(await gateway.launch().exited).toBe(1);
     expect(gateway.stderr).toMatch(/^bibegw: [^\n]+\n$/);
     expect(gateway.stderr).toMatch(message);

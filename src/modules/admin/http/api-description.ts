@@ -19,7 +19,7 @@ export class ApiDescription {
       customSiteTitle: 'bibegw API',
       customCss: '.swagger-ui .topbar { display: none }',
       // The default validator is a web service.
-      swaggerOptions: { validatorUrl: null, defaultModelsExpandDepth: -1 },
+      swaggerOptions: { validatorUrl: null, defaultModelsExpandDepth: -1, operationsSorter: 'alpha' },
     });
   }
 

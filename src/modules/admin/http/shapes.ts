@@ -10,6 +10,11 @@ export function openApiSchema(shape: z.ZodType): SchemaObject {
     target: 'openapi-3.0',
     io: 'input',
     unrepresentable: 'any',
+    // zod bounds every integer, and the page would show that bound as the example.
+    override: ({ jsonSchema }) => {
+      if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
+      if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum;
+    },
   }) as SchemaObject;
 }
 

@@ -15,7 +15,7 @@ export const heldState = z.enum(['waiting', 'in-flight', 'deferred', 'parked']);
 export const heldView = z.object({
   bundles: z.int(),
   bytes: z.int(),
-  byState: z.record(heldState, z.int()),
+  byState: z.object({ waiting: z.int(), 'in-flight': z.int(), deferred: z.int(), parked: z.int() }),
   oldestAge: z.number().describe('Milliseconds.'),
 });
 
