@@ -1,10 +1,9 @@
-import { hasIon } from '../../test/support/ion';
 import { worksInNamespace } from '../../test/support/netns';
 import { atLeast, atMost, measurementTable, megabitsOf, type Section, sizeName } from '../report';
 import type { Stage } from '../stage';
 import { Direct } from '../subjects/direct';
 import type { Mode, Transit } from '../subjects/gateway-config';
-import { Ion } from '../subjects/ion';
+import { hasIon, Ion } from '../subjects/ion';
 import { Relays } from '../subjects/relays';
 import type { Subject } from '../subjects/subject';
 import { compare, type Measurement } from '../trial';

@@ -1,8 +1,13 @@
+import { spawnSync } from 'node:child_process';
 import { IonPair } from '../../test/support/ion-pair';
 import type { Path } from '../generator/generator';
 import { defaultSocketBuffer } from '../machine';
 import type { Usage } from '../processes';
 import type { Subject } from './subject';
+
+export function hasIon(): boolean {
+  return spawnSync('sh', ['-c', 'command -v ionadmin && command -v bibeadmin']).status === 0;
+}
 
 /** Two ION nodes that tunnel with custody, their state in RAM only. */
 export class Ion implements Subject {

@@ -4,6 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buildGenerator, Generator } from '../../bench/generator/generator';
+import { payloadOf } from '../../src/protocol/bundle';
 import { parseBundle } from '../../src/protocol/parse';
 import { freeUdpPort } from '../support/gateway-process';
 import { eventually } from '../support/redis';
@@ -47,7 +48,7 @@ onLinux("the benchmark's generator", () => {
 
   test.each([100, 1024, 60_000])('makes valid, distinct bundles with %i bytes of payload', async (size) => {
     const parsed = (await intercept(size, 2, true)).bundles.map((bytes) => parseBundle(bytes));
-    expect(parsed.map(({ payload }) => payload.length)).toEqual([size, size]);
+    expect(parsed.map((bundle) => payloadOf(bundle).length)).toEqual([size, size]);
     expect(parsed[0].sequence).not.toEqual(parsed[1].sequence);
   });
 
@@ -66,7 +67,7 @@ onLinux("the benchmark's generator", () => {
 
   test('goes by the payload alone for a subject that rewrites blocks', async () => {
     const { bundles, deliver } = await intercept(24, 2, false);
-    const start = bundles[1].indexOf(parseBundle(bundles[1]).payload);
+    const start = bundles[1].indexOf(payloadOf(parseBundle(bundles[1])));
     const changed = Array.from({ length: 24 }, (_, i) => flipped(bundles[1], start + i));
     const rewritten = Buffer.concat([Buffer.alloc(9), bundles[0]]);
     expect(await deliver([rewritten, bundles[0], ...changed])).toMatchObject({
