@@ -20,9 +20,10 @@ const CRCS = {
 const USUAL = { crc: 'crc32c', timeout: 2000 } as const;
 
 const DIALECT_DEFAULTS: Partial<Record<DialectName, { crc: keyof typeof CRCS; timeout: number }>> = {
-  // ION may compute CRC-32C wrongly, and signals 10 s before the retransmission time that we state.
-  ion: { crc: 'crc16', timeout: 12_000 },
-  dtnme: { ...USUAL, crc: 'none' },
+  // ION may compute CRC-32C wrongly, and looks for signals to send only once a second.
+  ion: { crc: 'crc16', timeout: 3000 },
+  // DTNME gathers its signals for 30 s, unless its `acs set delay` says otherwise.
+  dtnme: { crc: 'none', timeout: 35_000 },
 };
 
 /** `arrival` is the link or tunnel that it runs over, unless that has a problem of its own. */
