@@ -1,0 +1,8 @@
+module.exports = {
+  ...require('../../jest.config'),
+  rootDir: '../..',
+  testMatch: ['**/*.interop.ts'],
+  testTimeout: 300_000,
+  maxWorkers: 1,
+  verbose: true,
+};
