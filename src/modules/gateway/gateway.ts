@@ -19,12 +19,17 @@ import { TunnelEnds } from './tunnel-ends';
 /** How long a stop waits for Redis to take what is still in the process. */
 const DRAIN_TIME = 8000;
 const DRAIN_POLL = 10;
+/** For this part of that time it goes on reading, unless the sockets run empty first. */
+const LAST_READ_TIME = 4000;
+/** A socket that has datagrams hands some over within this many turns of the event loop. */
+const QUIET_TURNS = 3;
 
 /** Starts and stops the engine, in an order that loses nothing. */
 @Injectable()
 export class Gateway {
   isRunning = false;
   private stopped = false;
+  private quietTurns = 0;
   /** Datagrams that came before the store answered. Undefined once the pipeline takes them. */
   private early: [Origin, Buffer[]][] | undefined = [];
   private readonly earlyShare: BufferShare;
@@ -73,11 +78,11 @@ export class Gateway {
     if (this.stopped) return;
     this.stopped = true;
     this.isRunning = false;
+    if (!this.early) this.backlogs.enter('draining');
+    const start = this.clock.monotonic();
+    await this.emptySockets(start + LAST_READ_TIME);
     this.links.stopReceiving();
-    if (!this.early) {
-      this.backlogs.enter('draining');
-      await this.drain();
-    }
+    if (!this.early) await this.drain(start + DRAIN_TIME);
     for (const [origin, datagrams] of this.takeEarly()) this.drop('shutdown', origin, datagrams.length);
     this.reassembly.stop();
     this.ends.close();
@@ -98,6 +103,7 @@ export class Gateway {
   }
 
   private receive(origin: Origin, datagrams: Buffer[]): void {
+    this.quietTurns = 0;
     if (!this.early) return this.pipeline.receive(origin, datagrams);
     const kept = datagrams.filter(({ length }) => this.earlyShare.take(length));
     if (kept.length > 0) this.early.push([origin, kept]);
@@ -116,8 +122,14 @@ export class Gateway {
     this.drops.add({ reason, from: origin.name, detail: 'Redis has not answered yet' }, undefined, count);
   }
 
-  private async drain(): Promise<void> {
-    const deadline = this.clock.monotonic() + DRAIN_TIME;
+  /** What waits in the kernel's buffers would go with the sockets, uncounted. */
+  private async emptySockets(deadline: number): Promise<void> {
+    while (this.quietTurns++ < QUIET_TURNS && this.clock.monotonic() < deadline) {
+      await new Promise<void>((resolve) => this.clock.after(0, resolve));
+    }
+  }
+
+  private async drain(deadline: number): Promise<void> {
     while (this.clock.monotonic() < deadline) {
       for (const tunnel of this.outlets.tunnels) tunnel.flush();
       this.ends.flush();
