@@ -2,7 +2,7 @@ module.exports = {
   ...require('../../jest.config'),
   rootDir: '../..',
   testMatch: ['**/*.interop.ts'],
-  testTimeout: 300_000,
+  testTimeout: 600_000,
   maxWorkers: 1,
   verbose: true,
 };

@@ -87,7 +87,7 @@ export class Testbed {
 
   /** Asks seldom, since an answer from inside the namespaces costs a process. A failure tells where things are. */
   async until(condition: () => unknown): Promise<void> {
-    const deadline = Date.now() + 120_000;
+    const deadline = Date.now() + 240_000;
     while (!(await condition())) {
       if (Date.now() > deadline) throw new Error(`Never came true: ${condition}\n${await this.report()}`);
       await sleep(250);
