@@ -40,9 +40,7 @@ export async function trial(lane: Lane, load: Load, meanwhile = () => pause(load
   const [before, machineBefore] = [subject.usage(), machineCpu()];
   const first = await generator.start({ window: lane.window, ...load });
   await meanwhile();
-  const last = await arrivals(generator, first);
-  const machine = machineCpu() - machineBefore;
-  const after = await settled(subject);
+  const { last, usage: after, machine } = await outcome(lane, first);
 
   const gained = (name: keyof Counts): number => last[name] - first[name];
   const intact = gained('intact');
@@ -53,7 +51,7 @@ export async function trial(lane: Lane, load: Load, meanwhile = () => pause(load
     cpu: sum(Object.values(cpuByProcess)),
     cpuByProcess,
     generatorCpu: gained('cpu') / intact,
-    machineCpu: Math.max(0, machine - gained('cpu')) / intact,
+    machineCpu: Math.max(0, machine - machineBefore - gained('cpu')) / intact,
     peakByProcess: mapValues(after, ({ peak }) => peak),
     p50: last.p50 / 1000,
     p99: last.p99 / 1000,
@@ -64,20 +62,33 @@ export async function trial(lane: Lane, load: Load, meanwhile = () => pause(load
   };
 }
 
+export interface Outcome {
+  readonly last: Counts;
+  readonly usage: Record<string, Usage>;
+  /** The machine's CPU time when the arrivals ended. */
+  readonly machine: number;
+}
+
+/** Counts last, since a subject that stalled may still have held bundles when the sink fell silent. */
+export async function outcome({ subject, generator }: Lane, first: Counts): Promise<Outcome> {
+  await arrivals(generator, first);
+  const machine = machineCpu();
+  const usage = await settled(subject);
+  return { last: await generator.counts(), usage, machine };
+}
+
 /** Waits until all that was sent since `first` has arrived, or nothing more does. */
-export async function arrivals(generator: Generator, first: Counts): Promise<Counts> {
+async function arrivals(generator: Generator, first: Counts): Promise<void> {
   const { now: since } = await generator.counts();
-  let counts = first;
   await waitUntil('the sink fell silent', { interval: 0.02, limit: LONGEST_WAIT }, async () => {
-    counts = await generator.counts();
+    const counts = await generator.counts();
     const isComplete = counts.intact - first.intact >= counts.sent - first.sent;
     return isComplete || counts.now - Math.max(counts.arrivedAt, since) > SILENCE_MICROSECONDS;
   });
-  return counts;
 }
 
 /** Reads the usage before it asks, since answering costs the subject CPU. */
-export async function settled(subject: Subject): Promise<Record<string, Usage>> {
+async function settled(subject: Subject): Promise<Record<string, Usage>> {
   let usage = subject.usage();
   await waitUntil(`${subject.name} had settled`, { interval: 0.1, limit: 120 }, () => {
     usage = subject.usage();

@@ -3,7 +3,7 @@ import { type GatewayProcess, sumOf } from '../../test/support/gateway-process';
 import { atLeast, atMost, figure, measurementTable, megabytes, type Section } from '../report';
 import type { Stage } from '../stage';
 import { median, sum } from '../statistics';
-import { arrivals, compare, settled } from '../trial';
+import { compare, outcome } from '../trial';
 import { pause } from '../waiting';
 
 const API_INTERVAL = 0.25;
@@ -11,12 +11,9 @@ const API_PATIENCE = 5;
 
 export async function overload(stage: Stage): Promise<Section> {
   const gateways = stage.gateways({ mode: 'BRM', transit: 'UDP' });
-  const { generator, ...lane } = await stage.lane(gateways, 1024);
-  const [peak] = await compare(
-    [{ generator, ...lane }],
-    { seconds: stage.options.seconds },
-    stage.options.repeats,
-  );
+  const lane = await stage.lane(gateways, 1024);
+  const { generator } = lane;
+  const [peak] = await compare([lane], { seconds: stage.options.seconds }, stage.options.repeats);
 
   const seconds = 10 * stage.options.seconds;
   const dropsBefore = await dropsOf(gateways.a);
@@ -28,8 +25,7 @@ export async function overload(stage: Stage): Promise<Section> {
   const during = await generator.counts();
   const answers = (await Promise.all(calls)).filter(Number.isFinite);
   const held = await gateways.a.metric('held_bundles');
-  const last = await arrivals(generator, first);
-  const usage = await settled(gateways);
+  const { last, usage } = await outcome(lane, first);
 
   const drops = [...(await dropsOf(gateways.a))].map(
     ([name, n]) => [name, n - dropsBefore.get(name)!] as const,

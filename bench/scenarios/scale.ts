@@ -4,7 +4,7 @@ import type { Lane, Stage } from '../stage';
 import { A } from '../subjects/gateway-config';
 import type { Gateways } from '../subjects/gateways';
 import { roomIn } from '../subjects/subject';
-import { arrivals, settled } from '../trial';
+import { outcome } from '../trial';
 import { waitUntil } from '../waiting';
 
 const PAYLOAD = 1024;
@@ -78,8 +78,7 @@ async function holdAndDrain(
 
   const { now: resumedAt } = await lane.generator.counts();
   await order(a, 'resume');
-  const last = await arrivals(lane.generator, first);
-  const usage = await settled(gateways);
+  const { last, usage } = await outcome(lane, first);
   const intact = last.intact - first.intact;
   return {
     count,

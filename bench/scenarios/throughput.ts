@@ -60,6 +60,7 @@ export async function matrix(stage: Stage): Promise<Section> {
   const transits: Transit[] = canMakeWires() ? ['UDP', 'Ethernet'] : ['UDP'];
   const measurements: Measurement[] = [];
   for (const payload of PAYLOADS) {
+    console.error(`  ${sizeName(payload)}`);
     const pairs = transits.flatMap((transit) =>
       MODES.map((mode) => stage.gateways({ mode, transit }, sizeName(payload))),
     );
@@ -70,6 +71,7 @@ export async function matrix(stage: Stage): Promise<Section> {
   return {
     title: 'Payloads, modes and links',
     notes: [
+      `Each repeat here takes ${seconds / 2} s.`,
       transits.includes('Ethernet')
         ? 'Ethernet is a veth pair between the gateways, with an MTU of 65,535. The source and the sink are on UDP.'
         : `Ethernet was not measured: ${NO_NAMESPACES}.`,

@@ -82,7 +82,8 @@ export class Gateways implements Subject {
   /** A rewrite of the log is charged to its Redis only once it has ended. */
   async isSettled(): Promise<boolean> {
     const rewrites = await this.redisInfo('persistence', 'aof_rewrite_in_progress');
-    return !rewrites.includes(1) && (await this.a.metric('held_bundles')) === 0;
+    const held = await Promise.all(this.gateways.map((gateway) => gateway.metric('held_bundles')));
+    return [...rewrites, ...held].every((count) => count === 0);
   }
 
   /** Of Redis A and Redis B. */

@@ -49,6 +49,7 @@ onLinux("the benchmark's generator", () => {
   test.each([100, 1024, 60_000])('makes valid, distinct bundles with %i bytes of payload', async (size) => {
     const parsed = (await intercept(size, 2, true)).bundles.map((bytes) => parseBundle(bytes));
     expect(parsed.map((bundle) => payloadOf(bundle).length)).toEqual([size, size]);
+    expect(parsed[0].deviations).toEqual([]);
     expect(parsed[0].sequence).not.toEqual(parsed[1].sequence);
   });
 
