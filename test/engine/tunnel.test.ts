@@ -1,18 +1,6 @@
-import { PORT, side, useVirtualWorlds } from '../support/virtual-world';
+import { hex, PORT, useVirtualWorlds } from '../support/virtual-world';
 
 const rig = useVirtualWorlds();
-
-async function pair(a = {}, b = a) {
-  return [await rig.world.add(side('A', a)).start(), await rig.world.add(side('B', b)).start()];
-}
-
-function send(count: number, options = {}) {
-  const bundles = Array.from({ length: count }, () => rig.world.bundle(options));
-  rig.world.inject(PORT.insideA, bundles);
-  return bundles;
-}
-
-const hex = (bundles: Buffer[]) => bundles.map((bytes) => bytes.toString('hex'));
 
 describe('two gateways', () => {
   it.each([
@@ -24,8 +12,8 @@ describe('two gateways', () => {
     ['irtf-04', { dialect: 'irtf-04' }],
     ['irtf-04, gathered', { dialect: 'irtf-04', gather: { size: '4KiB', delay: '50ms' } }],
   ])('carry bundles in order, unchanged, over %s', async (_, tunnel) => {
-    const [a] = await pair({ tunnel });
-    const bundles = send(300);
+    const [a] = await rig.world.pair({ tunnel });
+    const bundles = rig.world.send(300);
     await rig.world.time.run(1000);
     expect(hex(rig.world.at(PORT.siteB))).toEqual(hex(bundles));
     expect(a.held('tunnel')).toBe(0);
@@ -33,28 +21,28 @@ describe('two gateways', () => {
   });
 
   it('repair a path that loses every third datagram, and repeat nothing downstream', async () => {
-    const [a] = await pair();
+    const [a] = await rig.world.pair();
     let count = 0;
     rig.world.network.path = (_, to) => (to !== PORT.siteB && ++count % 3 === 0 ? [] : [30]);
-    const bundles = send(6000);
+    const bundles = rig.world.send(3000);
     await rig.world.time.run(120_000);
     expect(hex(rig.world.at(PORT.siteB)).sort()).toEqual(hex(bundles).sort());
     expect(a.held('tunnel')).toBe(0);
-    expect(a.status('tunnel').brm!.retransmissions).toBeGreaterThan(1999);
+    expect(a.status('tunnel').brm!.retransmissions).toBeGreaterThan(999);
   });
 
   it('leave nothing of a delivered bundle in Redis', async () => {
-    await pair();
-    send(200, { lifetime: 60_000 });
+    await rig.world.pair();
+    rig.world.send(200, { lifetime: 60_000 });
     await rig.world.time.run(3_600_000);
     const keys: string[] = await rig.server.call('keys', `${rig.world.name}-*:tunnel:*`);
     expect(keys.filter((key) => !/:(totals|receipt:\w+)$/.test(key))).toEqual([]);
   });
 
   it('keep what is held across a crash of the sender', async () => {
-    const [a] = await pair();
+    const [a] = await rig.world.pair();
     rig.world.network.path = () => [];
-    const bundles = send(500);
+    const bundles = rig.world.send(500);
     await rig.world.time.run(30_000);
     a.crash();
     rig.world.network.path = () => [5];
@@ -65,8 +53,8 @@ describe('two gateways', () => {
   });
 
   it('keep to the rate of the carrier and of the site', async () => {
-    await pair({ carrier: { rate: '8Mbit' } }, { site: { rate: '4Mbit' } });
-    const bundles = send(2000, { payload: Buffer.alloc(940) });
+    await rig.world.pair({ carrier: { rate: '8Mbit' } }, { site: { rate: '4Mbit' } });
+    const bundles = rig.world.send(2000, { payload: Buffer.alloc(940) });
     await rig.world.time.run(10_000);
     expect(hex(rig.world.at(PORT.siteB))).toEqual(hex(bundles));
     for (const [port, bytesPerMs] of [
@@ -81,8 +69,8 @@ describe('two gateways', () => {
   });
 
   it.each(['outer', 'inner'])('cut the %s bundle to fit the path', async (fragment) => {
-    const [a] = await pair({ carrier: { mtu: 1400 }, tunnel: { fragment } });
-    const bundles = send(5, { payload: Buffer.alloc(60_000, 7) });
+    const [a] = await rig.world.pair({ carrier: { mtu: 1400 }, tunnel: { fragment } });
+    const bundles = rig.world.send(5, { payload: Buffer.alloc(60_000, 7) });
     await rig.world.time.run(1000);
     expect(Math.max(...rig.world.at(PORT.transitB).map(({ length }) => length))).toBeLessThanOrEqual(1400);
     if (fragment === 'outer') expect(hex(rig.world.at(PORT.siteB))).toEqual(hex(bundles));

@@ -1,4 +1,4 @@
-import type { Script } from '../../src/modules/store/script';
+import { type Script, scriptOf } from '../../src/modules/store/script';
 import {
   type Argument,
   type Reply,
@@ -9,25 +9,43 @@ import {
 import type { VirtualTime } from './virtual-time';
 
 /** How Redis behaves toward one gateway. Tests change it as they go. */
-export interface StoreWeather {
-  away: boolean;
-  shared: boolean;
-  doubts: number;
+export class StoreWeather {
+  shared = false;
+  doubts = 0;
   /** Virtual milliseconds for a call to get there, and as many for its reply. */
-  latency: number;
+  latency = 0.25;
   /** Whether this call's reply is lost, so that it runs again. */
-  losesReply(script: Script): boolean;
+  losesReply: (script: Script) => boolean = () => false;
+  private waiting: (() => void)[] | undefined;
+
+  get away(): boolean {
+    return this.waiting !== undefined;
+  }
+
+  set away(away: boolean) {
+    const waiting = this.waiting ?? [];
+    this.waiting = away ? waiting : undefined;
+    if (!away) for (const resume of waiting) resume();
+  }
+
+  whenBack(resume: () => void): void {
+    this.waiting!.push(resume);
+  }
 }
 
-export const calmStore = (): StoreWeather => ({
-  away: false,
-  shared: false,
-  doubts: 0,
-  latency: 0.25,
-  losesReply: () => false,
-});
-
 const RETRY = 100;
+const REDIS_TIME = "redis.call('TIME')";
+
+/** A script that asks Redis for the time is given the virtual time as one more argument. */
+function onVirtualTime(
+  script: Script,
+  args: readonly Argument[],
+  now: number,
+): [Script, readonly Argument[]] {
+  if (!script.source.includes(REDIS_TIME)) return [script, args];
+  const source = script.source.replace(REDIS_TIME, 'cjson.decode(ARGV[#ARGV])');
+  return [scriptOf(script.name, source), [...args, `[${Math.floor(now / 1000)},${(now % 1000) * 1000}]`]];
+}
 
 /** Runs the real scripts on a real Redis, each as one event in virtual time. */
 export class VirtualStore extends Store {
@@ -35,6 +53,7 @@ export class VirtualStore extends Store {
   alive = true;
   calls = 0;
   private closed = false;
+  private readonly stalled = new Set<() => void>();
 
   constructor(
     private readonly real: Store,
@@ -54,6 +73,7 @@ export class VirtualStore extends Store {
 
   async close(): Promise<void> {
     this.closed = true;
+    for (const attempt of this.stalled) attempt();
   }
 
   key(tag: string, name: string): string {
@@ -64,13 +84,17 @@ export class VirtualStore extends Store {
     const { time, weather } = this;
     return new Promise((resolve, reject) => {
       const attempt = () => {
+        this.stalled.delete(attempt);
         if (!this.alive) return;
         if (this.closed) return reject(new StoreClosed());
-        if (weather.away) return void time.after(RETRY, attempt);
-        const sent = args();
+        if (weather.away) {
+          this.stalled.add(attempt);
+          return weather.whenBack(() => time.after(RETRY, attempt));
+        }
+        const [runnable, sent] = onVirtualTime(script, args(), time.now);
         time.after(weather.latency, async () => {
           this.calls++;
-          const reply = this.real.run(script, keys, () => sent);
+          const reply = this.real.run(runnable, keys, () => sent);
           await reply.catch(() => undefined);
           if (weather.losesReply(script)) time.after(RETRY, attempt);
           else time.after(weather.latency, () => void (this.alive && reply.then(resolve, reject)));

@@ -18,6 +18,10 @@ export class VirtualTime {
     return VIRTUAL_START + Math.floor(this.elapsed);
   }
 
+  get pending(): number {
+    return this.events.filter(({ action }) => action).length;
+  }
+
   /** Time stands still until a promise that `action` returns has settled. */
   after(delay: number, action: () => unknown): Timer {
     const event: Event = { at: this.elapsed + Math.max(0, delay), action };
@@ -29,6 +33,11 @@ export class VirtualTime {
     }
     this.events.splice(low, 0, event);
     return { cancel: () => (event.action = undefined) };
+  }
+
+  /** Runs `action` before any other event. */
+  first(action: () => unknown): void {
+    this.events.push({ at: this.elapsed, action });
   }
 
   /** Gives whether `done` came true within `duration`. */

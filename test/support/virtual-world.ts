@@ -13,12 +13,12 @@ import { Store } from '../../src/modules/store/store';
 import { type BundleOptions, makeBundle } from './bundles';
 import { openStore, TestRedis } from './redis';
 import { VirtualLinks, VirtualNetwork } from './virtual-network';
-import { calmStore, VirtualStore } from './virtual-store';
+import { StoreWeather, VirtualStore } from './virtual-store';
 import { VirtualClock, VirtualTime } from './virtual-time';
 
 /** A real engine whose clock, links and way to Redis are virtual. It keeps its store across restarts. */
 export class VirtualGateway {
-  readonly weather = calmStore();
+  weather = new StoreWeather();
   readonly lines: { level: string; message: string; fields: LogFields }[] = [];
   app!: TestingModule;
   clock!: VirtualClock;
@@ -97,6 +97,18 @@ export class VirtualGateway {
       .filter((series) => Object.entries(labels).every(([label, value]) => series.labels[label] === value))
       .reduce((sum, { value }) => sum + value, 0);
   }
+
+  dropped(reason: string): Promise<number> {
+    return this.metric('bundles_dropped_total', { reason });
+  }
+
+  /** Bundles that came in, less those that went out or are held. 0 for an idle process that started empty. */
+  async unaccounted(): Promise<number> {
+    let sum = -(await this.metric('held_bundles'));
+    for (const way of ['received', 'copied', 'originated']) sum += await this.metric(`bundles_${way}_total`);
+    for (const way of ['forwarded', 'delivered', 'dropped']) sum -= await this.metric(`bundles_${way}_total`);
+    return sum;
+  }
 }
 
 let worlds = 0;
@@ -114,6 +126,18 @@ export class VirtualWorld {
     const gateway = new VirtualGateway(this, document);
     this.gateways.push(gateway);
     return gateway;
+  }
+
+  /** Gateways A and B of `side`, started. */
+  async pair(a: SideOptions = {}, b = a): Promise<VirtualGateway[]> {
+    return [await this.add(side('A', a)).start(), await this.add(side('B', b)).start()];
+  }
+
+  /** Bundles made now, from site A to gateway A. */
+  send(count: number, options: BundleOptions = {}): Buffer[] {
+    const bundles = Array.from({ length: count }, () => this.bundle(options));
+    this.inject(PORT.insideA, bundles);
+    return bundles;
   }
 
   /** A bundle made now. */
@@ -162,7 +186,23 @@ export const PORT = {
   siteB: 2000,
 };
 
+/** For comparisons that are quick, and readable when they fail. */
+export const hex = (bundles: readonly Buffer[]) => bundles.map((bytes) => bytes.toString('hex'));
+
+/** Numbers in [0, 1) that depend only on the seed (mulberry32). */
+export function seededRandom(seed: number): () => number {
+  let state = Math.imul(seed, 0x9e3779b1);
+  return () => {
+    state = (state + 0x6d2b79f5) | 0;
+    let mixed = Math.imul(state ^ (state >>> 15), state | 1);
+    mixed ^= mixed + Math.imul(mixed ^ (mixed >>> 7), mixed | 61);
+    return ((mixed ^ (mixed >>> 14)) >>> 0) / 2 ** 32;
+  };
+}
+
 export interface SideOptions {
+  /** Changes the finished document. */
+  edit?: (document: any) => void;
   tunnel?: object;
   carrier?: object;
   site?: object;
@@ -170,10 +210,10 @@ export interface SideOptions {
 }
 
 /** The config of gateway A (ipn:10.0, site ipn:1.*) or B (ipn:20.0, site ipn:30.*). Its tunnel is `tunnel`. */
-export function side(which: 'A' | 'B', { tunnel, carrier, site, ...rest }: SideOptions = {}): any {
+export function side(which: 'A' | 'B', { tunnel, carrier, site, edit, ...rest }: SideOptions = {}): any {
   const a = which === 'A';
   const address = (port: number) => `127.0.0.1:${port}`;
-  return {
+  const document = {
     node: a ? 'ipn:10.0' : 'ipn:20.0',
     links: {
       inside: { type: 'udp', listen: address(PORT[`inside${which}`]) },
@@ -189,5 +229,20 @@ export function side(which: 'A' | 'B', { tunnel, carrier, site, ...rest }: SideO
       { name: 'in', from: 'tunnel', destination: a ? 'ipn:1.*' : 'ipn:30.*', to: 'site' },
     ],
     ...rest,
+  };
+  edit?.(document);
+  return document;
+}
+
+/** Runs `tunnel` inside further tunnels, from the inside out. They are `level1`, `level2` and so on. */
+export function nest(...levels: object[]): (document: any) => void {
+  return ({ tunnels }) => {
+    let inner = tunnels.tunnel;
+    levels.forEach((settings, i) => {
+      const name = `level${i + 1}`;
+      tunnels[name] = { peer: inner.peer.replace(/\d+$/, '0'), via: inner.via, ...settings };
+      inner.via = name;
+      inner = tunnels[name];
+    });
   };
 }
