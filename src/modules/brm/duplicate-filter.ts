@@ -29,6 +29,8 @@ export interface Candidate {
   readonly salt: string;
   readonly expiresAt: number;
   fate: DropCause | undefined;
+  /** Set where it is a BPDU without BRM whose own bundle was refused. Then it was not accepted either. */
+  readonly innerFate: DropCause | undefined;
 }
 
 export interface FilterContext {
@@ -123,7 +125,7 @@ export class DuplicateFilter<Item extends Candidate> {
     let accepted = 0;
     let expiresAt = 0;
     items.forEach((item, i) => {
-      if (item.fate) return;
+      if (item.fate ?? item.innerFate) return;
       if (accepted < i) keys.copyWithin(accepted * KEY_SIZE, i * KEY_SIZE, (i + 1) * KEY_SIZE);
       expiresAt = Math.max(expiresAt, item.expiresAt);
       accepted++;
@@ -163,6 +165,9 @@ function settleTwins(items: readonly Candidate[], keys: Buffer, verdicts: Buffer
   items.forEach((item, i) => {
     const key = keys.toString('latin1', i * KEY_SIZE, (i + 1) * KEY_SIZE);
     if (verdicts[i] === NEW) firsts.set(key, item);
-    else if (verdicts[i] === TWIN) item.fate = firsts.get(key)?.fate ?? DUPLICATE;
+    else if (verdicts[i] === TWIN) {
+      const first = firsts.get(key);
+      item.fate = first?.fate ?? first?.innerFate ?? DUPLICATE;
+    }
   });
 }
