@@ -27,6 +27,14 @@ export interface BacklogId {
   readonly peer?: string;
 }
 
+/** What the backlogs of one process share, since Redis knows them as one writer. */
+export interface Writer {
+  readonly name: string;
+  serial: number;
+  /** The highest transmission ID sent, by the key of the peer's count. */
+  readonly highestIds: Map<string, number>;
+}
+
 /** What this process can do right now. */
 export interface Capacity {
   readonly budget: number;
@@ -64,12 +72,11 @@ export class BacklogStore {
   standing: Standing | undefined;
   private readonly keys: string[];
   private lane: Promise<unknown> = Promise.resolve();
-  private highestId = 0;
   private doubtsAnswered = 0;
 
   constructor(
     id: BacklogId,
-    private readonly writer: { readonly name: string; serial: number },
+    private readonly writer: Writer,
     private readonly store: Store,
     private readonly time: ExpiryClock,
     private readonly pathClock: PathClock,
@@ -109,7 +116,10 @@ export class BacklogStore {
     });
     const flights = departures.map((departure): Flight => {
       const [firstId, wait, repeats, excerpt] = departure as [number, number, Buffer, Reply];
-      if (firstId > 0) [this.highestId, this.doubtsAnswered] = [firstId + repeats.length - 1, doubts];
+      if (firstId > 0) {
+        this.writer.highestIds.set(this.keys[0], Math.max(this.highestId, firstId + repeats.length - 1));
+        this.doubtsAnswered = doubts;
+      }
       return { firstId, wait, repeats, ...readExcerpt(excerpt, runs) };
     });
     return {
@@ -156,6 +166,10 @@ export class BacklogStore {
       })),
     }));
     return { found, next: next || undefined };
+  }
+
+  private get highestId(): number {
+    return this.writer.highestIds.get(this.keys[0]) ?? 0;
   }
 
   private sendingTerms({ budget, fallback, stirred }: Capacity): object {

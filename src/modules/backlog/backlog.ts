@@ -3,7 +3,7 @@ import type { Clock, Timer } from '../clock/clock';
 import type { ExpiryClock } from '../clock/expiry-clock';
 import type { Log } from '../log/log';
 import type { Store } from '../store/store';
-import { type BacklogId, BacklogStore, type Progress } from './backlog-store';
+import { type BacklogId, BacklogStore, type Progress, type Writer } from './backlog-store';
 import { Batcher } from './batcher';
 import type { Carrier } from './carrier';
 import { type Consignment, PRIORITIES, totalBytes } from './consignment';
@@ -26,7 +26,7 @@ export interface BacklogContext {
   readonly time: ExpiryClock;
   readonly log: Log;
   readonly ledger: Ledger;
-  readonly writer: { readonly name: string; serial: number };
+  readonly writer: Writer;
   /** Before `running` nothing reaches Redis; while `draining` arrivals are held, and nothing held is sent. */
   phase: 'starting' | 'running' | 'draining';
   /** Makes sure that Redis lists the backlog. */

@@ -60,7 +60,7 @@ export class Backlogs {
       time,
       log,
       ledger,
-      writer: { name: randomBytes(8).toString('hex'), serial: 0 },
+      writer: { name: randomBytes(8).toString('hex'), serial: 0, highestIds: new Map() },
       phase: 'starting',
       enrol: (id) => (this.enrolled.get(id) === store.state.doubts ? undefined : this.enrol(id)),
       pollInterval: (holdsBundles) => {
