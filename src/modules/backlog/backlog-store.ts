@@ -53,6 +53,8 @@ export interface Flight extends Excerpt {
 
 export interface Progress {
   readonly expired: readonly Excerpt[];
+  /** How many more expired in a run of this call whose reply was lost. */
+  readonly expiredUnseen: number;
   readonly moving: readonly Excerpt[];
   readonly flights: readonly Flight[];
   readonly windowHasRoom: boolean;
@@ -93,7 +95,7 @@ export class BacklogStore {
   /** Holds `arrivals`, setting the fate of those that find no room, and moves the backlog on. */
   async advance(arrivals: readonly Consignment[], capacity: Capacity): Promise<Progress> {
     const runs = intoRuns(arrivals);
-    const serial = runs.length > 0 ? ++this.writer.serial : undefined;
+    const serial = ++this.writer.serial;
     let doubts = 0;
     const call = (): object => {
       doubts = this.store.state.doubts;
@@ -109,7 +111,11 @@ export class BacklogStore {
       }
       return this.run(ADVANCE, call);
     });
-    const [refused, expired, moving, departures, room] = reply as [Buffer[] | null, ...Reply[][]];
+    const [refused, expiredUnseen, expired, moving, departures, room] = reply as [
+      Buffer[] | null,
+      number,
+      ...Reply[][],
+    ];
     runs.forEach((run, i) => {
       if (!refused) for (const consignment of run) consignment.fate = { reason: 'store-full' };
       else for (const slot of refused[i]) run[slot - 1].fate = { reason: 'quota' };
@@ -124,6 +130,7 @@ export class BacklogStore {
     });
     return {
       expired: expired.map((excerpt) => readExcerpt(excerpt)),
+      expiredUnseen,
       moving: moving.map((excerpt) => readExcerpt(excerpt)),
       flights,
       windowHasRoom: Boolean(room),

@@ -224,7 +224,7 @@ export class Backlog {
     this.act(progress);
   }
 
-  private act({ expired, moving, flights, windowHasRoom }: Progress): void {
+  private act({ expired, expiredUnseen, moving, flights, windowHasRoom }: Progress): void {
     this.windowHasRoom = windowHasRoom;
     if (flights.length > 0) {
       if (flights[0].firstId > 0) this.signals.seal(flights[0].firstId - 1);
@@ -236,6 +236,8 @@ export class Backlog {
         this.context.ledger.deleted({ reason: 'expired', to: this.id.name }, bundle);
       }
     }
+    if (expiredUnseen > 0)
+      this.context.ledger.deletedUnseen({ reason: 'expired', to: this.id.name }, expiredUnseen);
   }
 
   /** A slow path or interceptor must not keep arrivals from being held, so steps go on beside it. */

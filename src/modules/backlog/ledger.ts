@@ -67,4 +67,9 @@ export class Ledger {
     this.drops.add(cause, bundle);
     this.observer?.deleted(bundle, cause);
   }
+
+  /** Only their number is known, so they get no report. */
+  deletedUnseen(cause: DropCause, count: number): void {
+    this.drops.add(cause, undefined, count);
+  }
 }

@@ -44,12 +44,12 @@ local function admit(run, priority, facts, bundles)
   return string.char(unpack(refused))
 end
 
-local refused = earlierResult()
+local earlier = earlierResult()
+local refused = earlier and earlier[1]
 if not refused then
   refused = {}
   for i = 2, #ARGV, 3 do
     refused[#refused + 1] = admit(#refused, tonumber(ARGV[i]), ARGV[i + 1], ARGV[i + 2])
   end
-  keepResult(refused)
 end
-return advance(refused)
+return advance(earlier, refused)

@@ -117,11 +117,15 @@ local function take()
   return departures
 end
 
-local function advance(refused)
+-- `earlier` is what a run of this call with a lost reply did: { the slots refused, how many expired }.
+local function advance(earlier, refused)
   if call.stirred then lowerSilence(1) end
   local expired, allExpired = expire()
+  local unseen, gone = earlier and earlier[2] or 0, 0
+  for _, each in ipairs(expired) do gone = gone + #each[3] end
+  if refused or gone > 0 then keepResult({ refused, unseen + gone }) end
   local moving = fireTimers()
   local departures = allExpired and take() or {}
   local room, roomBytes = roomInWindow()
-  return { commit(), refused or false, expired, moving, departures, room > 0 and roomBytes > 0 and 1 or 0 }
+  return { commit(), refused, unseen, expired, moving, departures, room > 0 and roomBytes > 0 and 1 or 0 }
 end
