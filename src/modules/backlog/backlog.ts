@@ -188,6 +188,9 @@ export class Backlog {
     if (arrivals.length === 0 || brm || !this.maySend || this.store.standing?.byState.waiting !== 0) {
       return arrivals;
     }
+    // One may have expired while it waited for Redis. Holding it counts it, and keeps it off the wire.
+    const now = this.context.time.now();
+    if (arrivals.some(({ expiresAt }) => expiresAt <= now)) return arrivals;
     const budget = pace.reserve(this.topRank(arrivals), this.onTurn);
     pace.release(budget);
     if (totalBytes(arrivals) + arrivals.length * overhead > budget) return arrivals;
