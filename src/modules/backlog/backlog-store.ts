@@ -18,6 +18,8 @@ const LIST = loadScript(__dirname, 'list');
 /** Without BRM a process sends this many at a time, and a crash may repeat them once their lease ends. */
 const LEASE = { timeout: 1000, maxTimeout: 60_000, window: 256, windowBytes: 4 * 1024 * 1024 };
 const LEASE_TIME = 3000;
+/** The most that a call counts on the path clock: no timer, lease or round trip runs while Redis is away. */
+const LONGEST_CALL = 500;
 /** More IDs than a store can have given out in the writes that it lost. */
 const ID_JUMP = 2 ** 26;
 
@@ -216,13 +218,16 @@ export class BacklogStore {
   }
 
   private async run(script: Script, call: () => object, args: readonly Argument[] = []): Promise<Reply[]> {
+    const latest = this.pathClock.now() + LONGEST_CALL;
     const reply = await this.store.run(script, this.keys, () => {
+      this.pathClock.holdBack(latest);
       const { timeout, maxTimeout } = this.carrier().brm ?? LEASE;
       const clock = Math.floor(this.pathClock.now());
       return [JSON.stringify({ clock, timeout, maxTimeout, ...call() }), ...args];
     });
     const [standing, ...rest] = reply as Reply[];
     this.standing = readStanding(standing);
+    this.pathClock.holdBack(latest);
     this.pathClock.catchUp(this.standing.clock);
     return rest;
   }

@@ -18,6 +18,10 @@ export class PathClock {
     this.runningSince = open ? this.clock.monotonic() : undefined;
   }
 
+  holdBack(reading: number): void {
+    this.reading -= Math.max(0, this.now() - reading);
+  }
+
   /** Redis keeps the highest reading of any replica or earlier process. */
   catchUp(reading: number): void {
     this.reading += Math.max(0, reading - this.now());
