@@ -17,8 +17,8 @@ const CLAIM = loadScript(__dirname, 'claim');
 const REMEMBER = loadScript(__dirname, 'remember');
 
 const BUNDLES_A_CLAIM = 2048;
-/** How long a replica that died keeps the others from the bundles that it had in hand. */
-const CLAIM_LEASE = 10_000;
+/** A replica that died keeps the others from the bundles that it had in hand for twice this long. */
+const CLAIM_LEASE = 5000;
 const SWEEP_GRAIN = 1000;
 const [NEW, KNOWN, TWIN] = Buffer.from('ndt');
 

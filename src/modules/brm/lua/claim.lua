@@ -5,16 +5,22 @@
 -- ARGV: 6 the new claim's token, or '' where no replica can exist   7 how long a claim lasts   8 keys
 -- Returns { what remember.lua does, a letter for each key: new, duplicate, twin in this batch, busy elsewhere }
 -- @include memory
+local CLAIM_HEAD = '>I6B'
 local token, lease = ARGV[6], tonumber(ARGV[7])
 local memory = remember()
 
 local taken = {}
 local claims = redis.call('HGETALL', CLAIMS)
 for i = 1, #claims, 2 do
-  if math.abs(now - struct.unpack('>I6', claims[i + 1])) > lease then
+  local since, warned = struct.unpack(CLAIM_HEAD, claims[i + 1])
+  local overdue = math.abs(now - since) > lease
+  if overdue and warned == 1 then
     redis.call('HDEL', CLAIMS, claims[i])
   elseif claims[i] ~= token then
-    for _, key in ipairs(split(claims[i + 1], TIME_SIZE)) do taken[key] = 'b' end
+    local theirs = claims[i + 1]:sub(TIME_SIZE + 2)
+    -- Redis may have been away for the whole lease, so the owner gets one more from now.
+    if overdue then redis.call('HSET', CLAIMS, claims[i], struct.pack(CLAIM_HEAD, now, 1) .. theirs) end
+    for _, key in ipairs(split(theirs, 0)) do taken[key] = 'b' end
   end
 end
 
@@ -26,6 +32,6 @@ for i, key in ipairs(keys) do
   if verdicts[i] == 'n' then taken[key], claimed[#claimed + 1] = 't', key end
 end
 if token ~= '' and #claimed > 0 then
-  redis.call('HSET', CLAIMS, token, struct.pack('>I6', now) .. table.concat(claimed))
+  redis.call('HSET', CLAIMS, token, struct.pack(CLAIM_HEAD, now, 0) .. table.concat(claimed))
 end
 return { memory, table.concat(verdicts) }

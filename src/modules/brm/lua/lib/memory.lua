@@ -1,7 +1,7 @@
 -- What one tunnel has accepted. Every script that includes this takes the same KEYS:
 --   1 accepted  set   the 16-byte key of each remembered bundle
 --   2 batches   list  oldest first: six bytes of expiry, then the keys accepted together
---   3 claims    hash  token -> six bytes of time, then the keys that a replica is handling now
+--   3 claims    hash  token -> six bytes of time, 1 if it was found overdue, then the keys in a replica's hands
 -- and starts with the same ARGV:
 --   1 now   2 the most keys to remember   3 the token of the claim that has ended, or ''
 --   4 when its accepted bundles expire   5 their keys
