@@ -6,6 +6,7 @@ local PARCELS_A_STEP = 64
 local BUNDLES_A_STEP = 1024
 local BYTES_A_STEP = 4 * 1024 * 1024
 local PROBES = 8
+local SILENCE_BEFORE_SCOUTING = 5
 
 -- Gives the expired bundles, and whether those were all.
 local function expire()
@@ -97,15 +98,37 @@ local function depart(parcel, slots, bytesAhead)
   return { firstId, wait, string.char(unpack(repeats)), contents }
 end
 
+-- The first in line may be bundles that the path swallows, such as large ones. Probed with those alone,
+-- a peer would stay silent, so one probe is the least tried bundle of the last parcel and of any other.
+local function scout()
+  local best, bestSlot
+  for _, place in ipairs({ -1, math.floor(clock * 0.618) % redis.call('ZCARD', WAITING_INDEX) }) do
+    local parcel = openParcel(redis.call('ZRANGE', WAITING_INDEX, place, place)[1])
+    for slot, state in ipairs(parcel.state) do
+      if state == WAITING and (not best or parcel.tries[slot] < best.tries[bestSlot]) then
+        best, bestSlot = parcel, slot
+      end
+    end
+  end
+  return best, bestSlot
+end
+
 local function take()
   local departures, spent = {}, 0
   local room, roomBytes = roomInWindow()
   room = math.min(room, BUNDLES_A_STEP)
   local budget = math.min(call.budget, BYTES_A_STEP)
+  local scouting = call.brm and queue.silence >= SILENCE_BEFORE_SCOUTING
   while room > 0 and roomBytes > 0 and spent < budget and queue.bundles[WAITING] > 0 do
-    local parcel, slots = openParcel(redis.call('ZRANGE', WAITING_INDEX, 0, 0)[1]), {}
+    local slots, parcel, only = {}, nil, nil
+    if scouting and room == 1 then
+      parcel, only = scout()
+    else
+      parcel = openParcel(redis.call('ZRANGE', WAITING_INDEX, 0, 0)[1])
+    end
+    local spare = scouting and not only and 1 or 0
     for slot, state in ipairs(parcel.state) do
-      if state == WAITING and room > 0 and roomBytes > 0 and spent < budget then
+      if state == WAITING and slot == (only or slot) and room > spare and roomBytes > 0 and spent < budget then
         local size = factsOf(parcel, slot)
         slots[#slots + 1] = slot
         room, roomBytes, spent = room - 1, roomBytes - size, spent + size + call.overhead
