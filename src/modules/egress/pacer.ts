@@ -64,6 +64,8 @@ export class Pacer implements Pace {
   async paidUp(): Promise<void> {
     while (this.balance <= 0) {
       await new Promise<void>((resolve) => this.clock.after(Math.min(this.debtTime() + 1, 1000), resolve));
+      // Signals, whose rank is below any bundle's, do not wait for the last fragment of a large one.
+      if (this.balance > 0) this.wakeNext(0);
     }
   }
 
@@ -85,9 +87,9 @@ export class Pacer implements Pace {
     });
   }
 
-  private wakeNext(): void {
+  private wakeNext(below: number = Infinity): void {
     let next: (() => void) | undefined;
-    let lowest = Infinity;
+    let lowest = below;
     for (const [wake, rank] of this.waiters) if (rank < lowest) [next, lowest] = [wake, rank];
     if (!next) return;
     this.waiters.delete(next);
