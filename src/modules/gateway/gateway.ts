@@ -23,6 +23,8 @@ const DRAIN_POLL = 10;
 const LAST_READ_TIME = 4000;
 /** A socket that has datagrams hands some over within this many turns of the event loop. */
 const QUIET_TURNS = 3;
+/** How long it waits, once the store is closed, for the rest to fail and so be counted. */
+const COUNTING_TIME = 500;
 
 /** Starts and stops the engine, in an order that loses nothing. */
 @Injectable()
@@ -89,6 +91,7 @@ export class Gateway {
     this.outlets.close();
     await this.replicas.stop();
     await this.store.close();
+    await this.before(this.clock.monotonic() + COUNTING_TIME, () => this.buffer.isEmpty);
     await this.links.close();
   }
 
@@ -130,17 +133,24 @@ export class Gateway {
   }
 
   private async drain(deadline: number): Promise<void> {
-    while (this.clock.monotonic() < deadline) {
+    const drained = await this.before(deadline, () => {
       for (const tunnel of this.outlets.tunnels) tunnel.flush();
       this.ends.flush();
-      if (this.buffer.isEmpty && this.ends.areIdle && (this.backlogs.areIdle || !this.store.state.ready))
-        return;
-      await new Promise<void>((resolve) => this.clock.after(DRAIN_POLL, resolve));
-    }
+      return this.buffer.isEmpty && this.ends.areIdle && (this.backlogs.areIdle || !this.store.state.ready);
+    });
+    if (drained) return;
     this.log.warn(
       {},
       'stopping before everything was drained; what is held is safe, and the rest is counted',
     );
+  }
+
+  private async before(deadline: number, done: () => boolean): Promise<boolean> {
+    while (!done()) {
+      if (this.clock.monotonic() >= deadline) return false;
+      await new Promise<void>((resolve) => this.clock.after(DRAIN_POLL, resolve));
+    }
+    return true;
   }
 
   private warnOfStranded(): void {
