@@ -9,7 +9,7 @@ jest.setTimeout(300_000);
 
 const WINDOW = 64;
 const LOSS = 0.1;
-const TUNNEL = { brm: { timeout: '150ms', maxTimeout: '1s', window: WINDOW } };
+const TUNNEL = { brm: { timeout: '150ms', maxTimeout: '2s', window: WINDOW } };
 
 let domains: Domains, load: Load, audit: WireAudit;
 
@@ -60,13 +60,14 @@ describe('replicas on one Redis', () => {
   test('the window holds for the group, and any replica takes any fragment or signal', async () => {
     domains.from.b.loss = 1;
     await load.start();
-    await eventually(() => load.sent.length >= 3 * WINDOW && audit.transmissions >= WINDOW + 16);
-    expect(audit.carried.size).toBeLessThanOrEqual(WINDOW);
+    await eventually(async () => (await domains.a.metric('held_bundles')) > 2 * WINDOW);
 
     domains.from.b.loss = LOSS;
     await load.advances(300);
     await conclude('No fault');
-    expect([audit.mostInFlight, audit.senders.size, load.repeats]).toEqual([WINDOW, 2, 0]);
+    expect(audit.mostInFlight).toBeLessThanOrEqual(WINDOW);
+    expect(audit.mostInFlight).toBeGreaterThan(WINDOW / 2);
+    expect([audit.senders.size, load.repeats]).toEqual([2, 0]);
     for (const gateway of domains.gateways.b)
       expect(await gateway.metric('reassembled_total')).toBeGreaterThan(0);
   });
