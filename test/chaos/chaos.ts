@@ -90,26 +90,38 @@ async function redisOf(gateway: ChildGateway): Promise<number | undefined> {
   return Number(/^process_id:(\d+)/m.exec(info)?.[1]) || undefined;
 }
 
-async function strike(testbed: Testbed, { delay, victims }: Strike, options: ChaosOptions): Promise<void> {
-  const named = (prefix: string) =>
-    [testbed.a, testbed.b].filter(({ name }) => victims.includes(prefix + name));
+/** Gives who was killed. */
+async function strike(testbed: Testbed, { delay, victims }: Strike, options: ChaosOptions) {
+  const killed: string[] = [];
+  const down = new Map<ChildGateway, Promise<unknown>>();
+  const kill = (gateway: ChildGateway) => {
+    if (!down.has(gateway)) killed.push(gateway.name);
+    down.set(gateway, gateway.end('SIGKILL'));
+  };
   await sleep(delay);
-  for (const gateway of named('Redis ')) {
-    // The server of a gateway that was killed a moment ago may end by itself first.
-    await testbed.until(`the Redis of ${gateway.name}`, async () => {
-      const pid = await redisOf(gateway);
-      try {
-        return pid && process.kill(pid, 'SIGKILL');
-      } catch {
-        return false;
-      }
-    });
+  for (const gateway of [testbed.a, testbed.b]) {
+    if (victims.includes(`Redis ${gateway.name}`)) {
+      // The server of a gateway that was killed a moment ago may end by itself first.
+      await testbed.until(`the Redis of ${gateway.name}`, async () => {
+        const pid = await redisOf(gateway);
+        try {
+          return pid && process.kill(pid, 'SIGKILL');
+        } catch {
+          return false;
+        }
+      });
+      killed.push(`Redis ${gateway.name}`);
+      // A gateway gives up a start during which its Redis dies, and leaves the next try to its supervisor.
+      if (!gateway.bound) kill(gateway);
+    }
+    if (victims.includes(gateway.name)) kill(gateway);
   }
-  await Promise.all(named('').map((gateway) => gateway.end('SIGKILL')));
-  for (const gateway of named('')) {
+  await Promise.all(down.values());
+  for (const gateway of down.keys()) {
     options.whileDown?.(gateway);
     gateway.launch();
   }
+  return killed;
 }
 
 export function runChaos(options: ChaosOptions): Promise<ChaosResult> {
@@ -126,8 +138,7 @@ export function runChaos(options: ChaosOptions): Promise<ChaosResult> {
 
     const strikeWhatIsDue = async () => {
       while (strikes < plan.length && plan[strikes].at <= source.sent) {
-        const { victims } = plan[strikes];
-        await strike(testbed, plan[strikes++], options);
+        const victims = await strike(testbed, plan[strikes++], options);
         for (const victim of victims) killed[victim] = (killed[victim] ?? 0) + 1;
         const counts = `held ${source.held}, delivered ${sites.delivered}, repeats ${sites.duplicates}`;
         options.onStrike?.(`${strikes}/${plan.length}: killed ${victims.join(' + ')}; ${counts}`);

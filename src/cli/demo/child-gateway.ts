@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { printable } from '../../modules/log/printable';
 
-const KEPT_LINES = 5;
+const KEPT_LINES = 15;
 const SCRAPE_PATIENCE = 10_000;
 
 /** Sums the series of `bibegw_<name>` in one scrape, or those with a label such as `from="inside"`. */
