@@ -102,7 +102,9 @@ describe('transmission IDs', () => {
   });
 
   it('go round at 32 bits for ION, skipping 0, and signals follow them', async () => {
-    const { world, gateway, peer, run } = await facingPeer(rig.world, { tunnel: { dialect: 'ion' } });
+    const { world, gateway, peer, run } = await facingPeer(rig.world, {
+      tunnel: { dialect: 'ion', brm: { timeout: '12s' } },
+    });
     const last = DIALECTS.ion.maxTransmissionId;
     world.send(1);
     await run(10);

@@ -31,7 +31,9 @@ describe('the wait for a signal', () => {
   });
 
   it('does not grow with a peer that signals ten seconds before the stated time', async () => {
-    const { world, gateway, peer, run } = await facingPeer(rig.world, { tunnel: { dialect: 'ion' } });
+    const { world, gateway, peer, run } = await facingPeer(rig.world, {
+      tunnel: { dialect: 'ion', brm: { timeout: '12s' } },
+    });
     peer.onBpdus = ([{ id, retransmissionTime }]) => {
       const poll = 1000 - (world.time.now % 1000);
       const held = Math.max(0, Number(retransmissionTime) - 10_000 - world.time.now);
