@@ -31,16 +31,19 @@ describe('a bundle expires, and is counted,', () => {
     expect([gateway.held('tunnel'), await gateway.dropped('expired')]).toEqual([1, 2]);
   });
 
-  it('while the gateway is down, and is not sent afterwards', async () => {
+  it.each([
+    [70 * 64, 9],
+    [50, 100_000],
+  ])('while the gateway is down, and is not sent afterwards: %d of %d bytes', async (count, size) => {
     const { world, gateway, peer, run } = await facingPeer(rig.world, { tunnel: { paused: true } });
-    world.send(70 * 64, { lifetime: 10_000 });
+    world.send(count, { lifetime: 10_000, payload: Buffer.alloc(size) });
     await run(100);
     gateway.crash();
     await run(20_000);
     gateway.document.tunnels.tunnel.paused = false;
     await gateway.start();
     await run(100);
-    expect([peer.ids, await gateway.dropped('expired')]).toEqual([[], 70 * 64]);
+    expect([peer.ids, await gateway.dropped('expired')]).toEqual([[], count]);
   });
 
   it('while it waits for Redis, and is not sent afterwards', async () => {
