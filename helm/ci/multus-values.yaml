@@ -11,3 +11,15 @@ config:
 redis:
   enabled: false
   password: { secret: redis, key: password }
+# A private authority for the certificate of Redis, and where the pod runs.
+extraEnv: [{ name: NODE_EXTRA_CA_CERTS, value: /etc/redis-ca/ca.crt }]
+extraVolumes: [{ name: redis-ca, configMap: { name: redis-ca } }]
+extraVolumeMounts: [{ name: redis-ca, mountPath: /etc/redis-ca, readOnly: true }]
+imagePullSecrets: [{ name: registry }]
+priorityClassName: gateways
+podLabels: { domain: lab }
+podAnnotations: { cluster-autoscaler.kubernetes.io/safe-to-evict: 'true' }
+affinity:
+  nodeAffinity:
+    requiredDuringSchedulingIgnoredDuringExecution:
+      nodeSelectorTerms: [{ matchExpressions: [{ key: lab-port, operator: Exists }] }]
