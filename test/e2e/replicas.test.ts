@@ -73,7 +73,8 @@ describe('replicas on one Redis', () => {
   });
 
   test('the rate holds for the group', async () => {
-    const bytesPerMs = 100;
+    // So low that even a busy machine would exceed it, were each replica to take the whole rate.
+    const bytesPerMs = 20;
     const setRate = async (rate?: string) => {
       for (const gateway of domains.gateways.a) {
         gateway.config.neighbours.carrier.rate = rate;
@@ -84,7 +85,7 @@ describe('replicas on one Redis', () => {
     try {
       const [before, startedAt] = [domains.from.a.received.length, performance.now()];
       await load.start();
-      await load.advances(150);
+      await load.advances(50);
       const bytes = Buffer.concat(domains.from.a.received.slice(before)).length;
       // Each replica may have saved up 20 ms of its share, and may overdraw it by one datagram.
       expect(bytes).toBeLessThan((performance.now() - startedAt + 20) * bytesPerMs + 2 * 1400);
