@@ -52,7 +52,10 @@ export class Application {
     const { node, admin, dataDir } = this.file.config;
     this.log.always({ version: VERSION, node: node.text, pid: process.pid, admin: this.url }, 'starting');
     const configured = this.overlay.load(dropOverlay);
-    await Promise.all([this.gateway.start(configured), configured]);
+    // A store that cannot be opened fails both, and only `start` tells why.
+    configured.catch(() => undefined);
+    await this.gateway.start(configured);
+    await configured;
     while (!this.app.get(Operations).ready) await sleep(READY_POLL);
 
     const links = Object.fromEntries(

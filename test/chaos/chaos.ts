@@ -111,8 +111,6 @@ async function strike(testbed: Testbed, { delay, victims }: Strike, options: Cha
         }
       });
       killed.push(`Redis ${gateway.name}`);
-      // A gateway gives up a start during which its Redis dies, and leaves the next try to its supervisor.
-      if (!gateway.bound) kill(gateway);
     }
     if (victims.includes(gateway.name)) kill(gateway);
   }

@@ -78,6 +78,13 @@ describe('a failure at the start is one clear line, and leaves no child', () => 
     expect(gateway.stderr).toMatch(message);
     expect(await hasRedis(gateway)).toBe(false);
   });
+
+  test('a folder that another gateway runs on is named, not the calls that it broke off', async () => {
+    const first = await GatewayProcess.start(await site.config());
+    const second = new GatewayProcess(await site.config({ dataDir: join(first.folder, 'data') }));
+    expect(await second.launch().exited).toBe(1);
+    expect(second.stderr).toMatch(/^bibegw: [^\n]*gateway[^\n]+\n$/);
+  });
 });
 
 test('traffic and a clean stop go on while nothing reads the log', async () => {

@@ -19,6 +19,8 @@ import { ClusterTopology, SentinelTopology, standalone, type Topology } from './
 
 /** How long `open` waits for an outside Redis before the gateway starts without it. */
 const FIRST_TRY = 3000;
+/** A server that is killed again and again while it loads is most likely out of memory. */
+const MOST_KILLS_AT_START = 5;
 /** How often `open` looks whether the private server has loaded its data. */
 const LOADING_POLL = 10;
 
@@ -121,8 +123,12 @@ export class RedisStore extends Store {
       );
     }
     let refusal: Error | undefined;
-    let onEnd = (error: OperatorError): void => void (refusal ??= error);
-    const path = await server.start((error) => onEnd(error));
+    let starting = true;
+    let kills = 0;
+    const path = await server.start((error, killed) => {
+      if (starting && !(killed && ++kills <= MOST_KILLS_AT_START)) refusal ??= error;
+      else this.log.error({ cause: error.message }, 'Redis ended. Starting it again.');
+    });
     const shards = this.createShards(standalone({ path }), {});
     shards.onFailure = (error): void => {
       if (error instanceof OperatorError) refusal ??= error;
@@ -133,7 +139,7 @@ export class RedisStore extends Store {
       await sleep(LOADING_POLL);
     }
     shards.onFailure = undefined;
-    onEnd = (error): void => this.log.error({ cause: error.message }, 'Redis ended. Starting it again.');
+    starting = false;
     await server.disk?.survey();
   }
 

@@ -7,11 +7,13 @@ import { OperatorError } from '../../log/operator-error';
 import type { Connection } from '../connection';
 import { DiskGuard } from './disk-guard';
 import { ServerFolder } from './server-folder';
-import { ServerProcess } from './server-process';
+import { KILLED, ServerProcess } from './server-process';
 import { findServerProgram } from './server-program';
 
 /** A server is restarted at once, but not more often than this. */
 const LEAST_RUN = 1000;
+
+export type OnEnd = (error: OperatorError, killed: boolean) => void;
 
 /** The gateway's own Redis under `dataDir`, kept running from `start` to `stop`. */
 export class PrivateServer {
@@ -29,7 +31,7 @@ export class PrivateServer {
   ) {}
 
   /** Gives the path of the socket, where the server will soon listen. `onEnd` hears of each run that ends. */
-  start(onEnd: (error: OperatorError) => void): Promise<string> {
+  start(onEnd: OnEnd): Promise<string> {
     const prepared = this.prepare();
     this.working = prepared.then(
       ({ program, folder }) => this.keepRunning(program, folder, onEnd),
@@ -53,17 +55,13 @@ export class PrivateServer {
     return { program, folder };
   }
 
-  private async keepRunning(
-    program: string,
-    folder: ServerFolder,
-    onEnd: (error: OperatorError) => void,
-  ): Promise<void> {
+  private async keepRunning(program: string, folder: ServerFolder, onEnd: OnEnd): Promise<void> {
     const { signal } = this.stopping;
     while (!signal.aborted) {
       const start = performance.now();
       const cause = await this.runOnce(program, folder).catch((error: Error) => error.message);
       if (signal.aborted) return;
-      onEnd(new OperatorError(`The private Redis in ${folder.path} ended: ${cause}`));
+      onEnd(new OperatorError(`The private Redis in ${folder.path} ended: ${cause}`), cause === KILLED);
       const rest = Math.max(0, start + LEAST_RUN - performance.now());
       await sleep(rest, undefined, { signal }).catch(() => undefined);
     }

@@ -10,6 +10,9 @@ const WATCHED = `umask 077; exec 4<&0
 (trap '' INT TERM HUP; read -r line <&4; kill -s KILL 0) >/dev/null 2>&1 3>&- &
 exec "$@" </dev/null 4<&-`;
 
+/** What `ended` gives for a server that was killed, and so did not give up by itself. */
+export const KILLED = 'it got SIGKILL';
+
 const LONGEST_SHUTDOWN = 3000;
 const KEPT_OUTPUT = 4096;
 const LOG_PREFIX = /^\d+:[A-Z] \d+ \w+ \d+ [\d:.]+ . /;
