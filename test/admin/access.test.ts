@@ -49,6 +49,14 @@ describe('declared tokens', () => {
     }
   });
 
+  test('access is settled before the body is read', async () => {
+    for (const body of ['[{', `[${' '.repeat(5000)}]`]) {
+      expect((await call('PUT', 'policy', null, body)).status).toBe(401);
+      expect((await call('PUT', 'policy', VIEWER, body)).status).toBe(403);
+      expect((await call('PUT', 'nothing', null, body)).status).toBe(404);
+    }
+  });
+
   test('a viewer reads, and neither writes nor sees a payload', async () => {
     for (const { method, url } of routes) {
       const reads =

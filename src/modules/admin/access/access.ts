@@ -1,4 +1,5 @@
-import { applyDecorators, SetMetadata } from '@nestjs/common';
+import { applyDecorators } from '@nestjs/common';
+import { RouteConfig } from '@nestjs/platform-fastify';
 import { ApiBearerAuth, ApiOperation } from '@nestjs/swagger';
 import type { FastifyRequest } from 'fastify';
 
@@ -12,13 +13,16 @@ export interface Caller {
 
 export type ApiRequest = FastifyRequest & { caller?: Caller };
 
-export const ACCESS = Symbol('access');
+/** What the request's route declared with `Access`. */
+export function leastRoleOf(request: FastifyRequest): Role | 'anyone' | undefined {
+  return (request.routeOptions.config as { least?: Role | 'anyone' }).least;
+}
 
 /** The least role that may call a route. A route that does not say is closed to everyone. */
 export function Access(least: Role | 'anyone'): MethodDecorator {
-  if (least === 'anyone') return SetMetadata(ACCESS, least);
+  if (least === 'anyone') return RouteConfig({ least });
   return applyDecorators(
-    SetMetadata(ACCESS, least),
+    RouteConfig({ least }),
     ApiBearerAuth(),
     ApiOperation({ description: `Least role: ${least}.` }, { overrideExisting: false }),
   );

@@ -1,22 +1,18 @@
 import { type CallHandler, type ExecutionContext, Injectable, type NestInterceptor } from '@nestjs/common';
-import { Reflector } from '@nestjs/core';
 import { type Observable, tap } from 'rxjs';
 import type { LogFields } from '../../log/log';
 import { ProcessLog } from '../../log/process-log';
 import { pathOf, problemFor } from '../http/problem.filter';
-import { ACCESS, type ApiRequest } from './access';
+import { type ApiRequest, leastRoleOf } from './access';
 
 /** One log line for each use of the admin role: every change, and every download of a payload. */
 @Injectable()
 export class AuditInterceptor implements NestInterceptor {
-  constructor(
-    private readonly reflector: Reflector,
-    private readonly log: ProcessLog,
-  ) {}
+  constructor(private readonly log: ProcessLog) {}
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
-    if (this.reflector.get<unknown>(ACCESS, context.getHandler()) !== 'admin') return next.handle();
     const request = context.switchToHttp().getRequest<ApiRequest>();
+    if (leastRoleOf(request) !== 'admin') return next.handle();
     const { method } = request;
     const { held, to } = request.query as LogFields;
     const call = { by: request.caller?.name, address: request.ip, method, path: pathOf(request), held, to };
