@@ -171,6 +171,27 @@ test('a file that no longer fits the overlay is refused, until --drop-overlay', 
   expect(await (await gateway.restart()).get('tunnels')).toEqual([]);
 });
 
+test('an unreadable overlay stops a start with one line, and --drop-overlay clears it', async () => {
+  const running = await onSharedRedis();
+  await running.api('PUT', 'policy', CLOSED);
+  const [key] = await redis!.call('keys', '*:overlay');
+  await redis!.call('hset', key, 'id', 'damaged', 'json', '{"id":');
+  await running.waitForLog('cannot read the overlay');
+  expect(await running.metric('overlay_applied')).toBe(0);
+  expect(await running.get('policy')).toMatchObject(CLOSED);
+  expect((await running.api('PUT', 'policy', [])).body.detail).toMatch(/--drop-overlay/);
+
+  const starting = new GatewayProcess(await site.config({ redis: { url: redis!.url } }));
+  await redis!.call('hdel', key, 'json');
+  expect(await starting.launch().exited).toBe(1);
+  expect(starting.stderr).toMatch(/^bibegw: [^\n]*cannot be read[^\n]*--drop-overlay`\n$/);
+
+  await starting.start('--drop-overlay');
+  await eventually(async () => (await running.metric('overlay_applied')) === 1);
+  for (const gateway of [starting, running])
+    expect(await gateway.get('policy')).toMatchObject(gateway.config.policy);
+});
+
 test('SIGHUP applies a good file under the overlay, and says what needs a restart', async () => {
   const gateway = await GatewayProcess.start(await site.config());
   const first = gateway.config;

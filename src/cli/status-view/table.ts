@@ -7,9 +7,8 @@ const OUTLET_HEADS = ['STATE', 'HELD', 'SIZE', 'OF QUOTA', 'OLDEST', 'FORWARDED'
 
 export function renderStatus(status: StatusView): string {
   const { node, version, ready, uptime, replicas, redis, links, neighbours, tunnels, stranded } = status;
-  const store = redis.ready
-    ? `${redis.durability === 'unknown' ? 'durability unknown' : redis.durability}`
-    : 'AWAY';
+  const durability = redis.durability === 'unknown' ? 'durability unknown' : redis.durability;
+  const store = redis.ready ? durability : 'AWAY';
   const summary = [
     `${node} is ${ready ? 'ready' : 'NOT READY'}`,
     `up ${span(uptime)}`,
@@ -72,7 +71,7 @@ function overlayNotes({ overlay: { hides, adds, problem } }: StatusView): string
   const changed = [...hides, ...adds];
   return [
     ...(changed.length > 0 ? [`Changed through the API: ${changed.join(', ')}`] : []),
-    ...(problem ? [`These changes do not fit the file, and are NOT IN FORCE: ${problem}`] : []),
+    ...(problem ? [`The latest changes made through the API are NOT IN FORCE: ${problem}`] : []),
   ];
 }
 

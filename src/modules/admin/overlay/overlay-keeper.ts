@@ -8,7 +8,7 @@ import { Problem } from '../http/problem';
 import { inOneLine } from './config-problem';
 import { EffectiveConfig } from './effective-config';
 import { effectOf, EMPTY_OVERLAY, type Overlay } from './overlay';
-import { NO_REVISION, OverlayStore, type Revision, successor } from './overlay-store';
+import { NO_REVISION, OverlayStore, type Revision, successor, UnreadableOverlay } from './overlay-store';
 
 const POLL_SHARED = 1000;
 /** Nobody else writes to a private server, so it is read only to notice that it lost the overlay. */
@@ -24,6 +24,7 @@ export class OverlayKeeper {
   private queue: Promise<unknown> = Promise.resolve();
   private timer?: NodeJS.Timeout;
   private misfit?: string;
+  private unreadable?: string;
   private readonly reloads: Tallies;
 
   constructor(
@@ -40,7 +41,7 @@ export class OverlayKeeper {
       return [[{}, hides.length + adds.length]];
     });
     metrics.gauge('overlay_applied', 'Whether the overlay in Redis is the one in force.', [], () => [
-      [{}, Number(this.loaded && this.misfit === undefined)],
+      [{}, Number(this.loaded && this.state.problem === undefined)],
     ]);
   }
 
@@ -48,23 +49,14 @@ export class OverlayKeeper {
     return this.loaded;
   }
 
-  /** The latest seen in Redis. With a `problem` it does not fit this replica's file, and is not in force. */
+  /** The latest seen in Redis. With a `problem`, what Redis has is not in force on this replica. */
   get state(): { revision: Revision; problem?: string } {
-    return { revision: this.revision, problem: this.misfit };
+    return { revision: this.revision, problem: this.unreadable ?? this.misfit };
   }
 
-  /** Waits for Redis. Rejects with an OperatorError if the overlay does not fit the file. */
+  /** Waits for Redis. Rejects with an OperatorError if the overlay is unreadable or does not fit the file. */
   async load(drop: boolean): Promise<void> {
-    let stored = await this.overlays.read(NO_REVISION);
-    if (stored === NO_REVISION) stored = await this.restored(await this.overlays.readCopy(), stored);
-    while (drop && stored !== NO_REVISION) {
-      const empty = successor(stored, EMPTY_OVERLAY);
-      drop = !(await this.overlays.replace(stored, empty));
-      if (!drop) this.log.warn({ overlay: stored.overlay }, 'dropped the overlay, as --drop-overlay asks');
-      stored = await this.overlays.read(empty);
-    }
-
-    await this.adopt(stored);
+    await this.adopt(await (drop ? this.dropped() : this.found()));
     if (this.misfit !== undefined) {
       throw new OperatorError(
         `the file no longer fits the changes made through the API: ${this.misfit}. Put back in the file what ` +
@@ -114,6 +106,29 @@ export class OverlayKeeper {
     });
   }
 
+  private async found(): Promise<Revision> {
+    const stored = await this.overlays.read(NO_REVISION);
+    return stored === NO_REVISION ? this.restored(await this.overlays.readCopy(), stored) : stored;
+  }
+
+  private async dropped(): Promise<Revision> {
+    for (;;) {
+      let isReadable = true;
+      const stored = await this.found().catch(async (error: unknown) => {
+        if (!(error instanceof UnreadableOverlay)) throw error;
+        isReadable = false;
+        // The copy's time keeps running replicas from taking the empty overlay for an older one.
+        return { ...(await this.overlays.readCopy()), id: error.id };
+      });
+      if (stored === NO_REVISION) return stored;
+      const empty = successor(stored, EMPTY_OVERLAY);
+      if (!(await this.overlays.replace(stored, empty))) continue;
+      const overlay = isReadable ? stored.overlay : 'unreadable';
+      this.log.warn({ overlay }, 'dropped the overlay, as --drop-overlay asks');
+      return empty;
+    }
+  }
+
   private inTurn<T>(step: () => Promise<T>): Promise<T> {
     const result = this.queue.then(step);
     this.queue = result.catch(() => undefined);
@@ -125,7 +140,11 @@ export class OverlayKeeper {
     const poll = (): void => {
       this.inTurn(() => this.catchUp())
         .catch((error: unknown) => {
-          if (!(error instanceof StoreClosed)) this.log.error({ err: error }, 'cannot read the overlay');
+          if (error instanceof UnreadableOverlay) {
+            if (!this.unreadable) this.log.error({ problem: error.message }, 'cannot read the overlay');
+            this.unreadable = error.message;
+          } else if (!(error instanceof StoreClosed))
+            this.log.error({ err: error }, 'cannot read the overlay');
         })
         .finally(() => this.pollLater());
     };
@@ -134,6 +153,7 @@ export class OverlayKeeper {
 
   private async catchUp(): Promise<Revision> {
     const stored = await this.restored(this.revision, await this.overlays.read(this.revision));
+    this.unreadable = undefined;
     if (stored.id !== this.revision.id) await this.adopt(stored);
     return stored;
   }

@@ -5,6 +5,7 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { LiveConfig } from '../../config/live-config';
 import { Log } from '../../log/log';
+import { OperatorError } from '../../log/operator-error';
 import { loadScript } from '../../store/script';
 import { Store } from '../../store/store';
 import { EMPTY_OVERLAY, type Overlay, overlayShape } from './overlay';
@@ -24,6 +25,24 @@ export function successor(base: Revision, overlay: Overlay): Revision {
   return { id: randomUUID(), changedAt: Math.max(Date.now(), base.changedAt + 1), overlay };
 }
 
+/** What Redis has is damaged, or from a later release. */
+export class UnreadableOverlay extends OperatorError {
+  constructor(readonly id: string) {
+    super(
+      'the overlay in Redis (the changes made through the API) cannot be read. Run the release that wrote it, ' +
+        'or give it up with `bibegw run --drop-overlay`',
+    );
+  }
+}
+
+function parseRevision(id: string, json: string): Revision {
+  try {
+    return revisionShape.extend({ id: z.literal(id) }).parse(JSON.parse(json));
+  } catch {
+    throw new UnreadableOverlay(id);
+  }
+}
+
 /** The overlay in Redis, and a copy in `dataDir` for a start at which Redis has lost it. */
 @Injectable()
 export class OverlayStore {
@@ -39,11 +58,12 @@ export class OverlayStore {
     this.copyFile = join(config.current.dataDir, 'overlay.json');
   }
 
-  /** Gives `known` itself while that is what Redis has. */
+  /** Gives `known` itself while that is what Redis has. Rejects with UnreadableOverlay. */
   async read(known: Revision): Promise<Revision> {
     const reply = await this.store.run(READ, [this.key], () => [known.id]);
-    if (!Buffer.isBuffer(reply)) return reply === 1 ? known : NO_REVISION;
-    return revisionShape.parse(JSON.parse(reply.toString()));
+    if (!Array.isArray(reply)) return reply === 1 ? known : NO_REVISION;
+    const [id, json] = reply as Buffer[];
+    return parseRevision(id.toString(), json.toString());
   }
 
   /** False if Redis no longer has `base`. */

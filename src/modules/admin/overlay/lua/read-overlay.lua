@@ -1,9 +1,9 @@
 #!lua flags=no-writes
 -- KEYS: overlay
 -- ARGV: the ID of the overlay that the caller has, or ''
--- Gives 0 where there is none, 1 where it is the caller's, and otherwise its JSON.
+-- Gives 0 where there is none, 1 where it is the caller's, and otherwise { its ID, its JSON }.
 
 local id = redis.call('HGET', KEYS[1], 'id')
 if not id then return 0 end
 if id == ARGV[1] then return 1 end
-return redis.call('HGET', KEYS[1], 'json')
+return { id, redis.call('HGET', KEYS[1], 'json') or '' }
