@@ -79,6 +79,12 @@ test('a paused neighbour holds its bundles until it is resumed', async () => {
   expect((await gateway.get('overlay')).paused).toEqual({});
 });
 
+test('resume ends a pause however the file spells it', async () => {
+  const tunnel = { ...gateway.config.tunnels['to-b'], paused: 'yes' };
+  await gateway.reload({ ...gateway.config, tunnels: { 'to-b': tunnel } });
+  expect((await gateway.api('POST', 'tunnels/to-b/resume')).body.status.state).toBe('open');
+});
+
 test('deleting or repointing a tunnel that holds bundles needs an order for them', async () => {
   const repointed = { ...gateway.config.tunnels['to-b'], peer: 'ipn:21.0' };
   await site.fill(gateway, 5);

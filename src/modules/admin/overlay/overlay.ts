@@ -1,7 +1,8 @@
 import { z } from 'zod';
+import { asBoolean } from '../../config/schema/values';
 
 export type Section = 'neighbours' | 'tunnels';
-export const SECTIONS: readonly Section[] = ['neighbours', 'tunnels'];
+const SECTIONS: readonly Section[] = ['neighbours', 'tunnels'];
 
 /** A mapping as the file has it: units as text, no defaults. */
 export type Definition = Readonly<Record<string, unknown>>;
@@ -88,7 +89,7 @@ export function withPause(
   file: Definition,
 ): Overlay {
   const unpinned = { ...overlay, paused: without(overlay.paused, name) };
-  const defined = sectionOf(overlaid(file, unpinned), section).get(name)?.paused === true;
+  const defined = asBoolean(sectionOf(overlaid(file, unpinned), section).get(name)?.paused) === true;
   return paused === defined ? unpinned : { ...overlay, paused: { ...overlay.paused, [name]: paused } };
 }
 
