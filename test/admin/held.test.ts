@@ -1,4 +1,6 @@
-import { makeBundle } from '../support/bundles';
+import { DIALECTS } from '../../src/protocol/bibe/dialects';
+import { parseEid } from '../../src/protocol/eid';
+import { makeBundle, makeEnvelope } from '../support/bundles';
 import { GatewayProcess } from '../support/gateway-process';
 import { eventually } from '../support/redis';
 import { Site } from './site';
@@ -68,6 +70,33 @@ test('retry and flush send again at once', async () => {
   expect((await gateway.api('POST', 'tunnels/to-b/flush')).status).toBe(200);
   await eventually(() => site.payloads.length === 5);
   expect((await gateway.api('POST', 'tunnels/to-b/retry-parked')).body).toEqual({ bundles: 0 });
+});
+
+test('retry-parked sends only what is parked, and flush sends that too', async () => {
+  const states = async () =>
+    (await listAll('tunnels/to-b')).map((one) => `${one.state} ${one.transmissions}`);
+  const becomes = (...wanted: string[]) => eventually(async () => `${await states()}` === `${wanted}`);
+  const refuse = (first: number, count: number) => {
+    const envelope = makeEnvelope({ source: parseEid('ipn:20.0'), destination: parseEid('ipn:10.0') });
+    const signal = DIALECTS['bibect-05'].wrap(envelope, {
+      kind: 'signal',
+      disposition: 6,
+      scope: [[first, count]],
+    });
+    return site.sendBytes(gateway, signal);
+  };
+  await gateway.api('PUT', 'tunnels/to-b', { peer: 'ipn:20.0', via: 'site', brm: { timeout: '10m' } });
+  await site.fill(gateway, 3);
+  await eventually(() => site.payloads.length === 3);
+  await refuse(1, 2);
+  await becomes('parked 1', 'parked 1', 'in-flight 1');
+  expect((await gateway.api('POST', 'tunnels/to-b/retry-parked')).body).toEqual({ bundles: 2 });
+  await becomes('in-flight 2', 'in-flight 2', 'in-flight 1');
+
+  await refuse(4, 2);
+  await becomes('parked 2', 'parked 2', 'in-flight 1');
+  await gateway.api('POST', 'tunnels/to-b/flush');
+  await becomes('in-flight 3', 'in-flight 3', 'in-flight 2');
 });
 
 test('a paused neighbour holds its bundles until it is resumed', async () => {

@@ -41,7 +41,10 @@ export class Site {
   }
 
   async send(gateway: GatewayProcess, options: BundleOptions = {}): Promise<Buffer> {
-    const bytes = makeBundle(options);
+    return this.sendBytes(gateway, makeBundle(options));
+  }
+
+  async sendBytes(gateway: GatewayProcess, bytes: Buffer): Promise<Buffer> {
     const port = Number(gateway.config.links.inside.listen.split(':')[1]);
     await new Promise((resolve) => this.socket.send(bytes, port, '127.0.0.1', resolve));
     return bytes;

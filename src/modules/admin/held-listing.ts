@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { duration, eidPattern, integer } from '../config/schema/values';
-import type { HeldBundle, HeldBundles } from '../gateway/operations';
+import { HANDLE, type HeldBundle, type HeldBundles } from '../gateway/operations';
 import { bundleId } from '../metrics/drops';
 import { heldState, instant, instantOf } from './routes/views';
 
@@ -11,7 +11,7 @@ const MOST_BYTES = 32 * 2 ** 20;
 export const heldQueryShape = z.strictObject({
   cursor: z
     .string()
-    .regex(/^\d{1,15}\.[1-9]\d?$/, 'is not the `next` of any page')
+    .regex(HANDLE, 'is not the `next` of any page')
     .optional()
     .describe('The `next` of the page before.'),
   limit: integer(1, 1000).default(100),

@@ -39,7 +39,7 @@ export class Holdings {
     });
   }
 
-  /** Parked bundles are the ones that neither a timer nor `flush` sends again. */
+  /** Unlike `flush`, this leaves alone what is in flight or deferred. */
   retryParked(holder: Holder): Promise<CountView> {
     return this.with(holder, async (held) => {
       let bundles = 0;

@@ -4,7 +4,7 @@ import type { Ledger } from '../backlog/ledger';
 import type { Outlet } from '../backlog/outlet';
 import type { Place } from '../backlog/parcels';
 import { SLOT_STATES, type SlotState, type Standing } from '../backlog/standing';
-import type { HeldBundle, HeldBundles, HeldState, HeldStatus } from './operations';
+import { HANDLE, type HeldBundle, type HeldBundles, type HeldState, type HeldStatus } from './operations';
 
 const BUNDLES_A_PAGE = 256;
 const START = { parcel: 0, slot: 1 };
@@ -27,7 +27,7 @@ export function heldStatus(standing: Standing | undefined, now: number): HeldSta
 }
 
 function readHandle(handle: string): { parcel: number; slot: number } | undefined {
-  const match = /^(\d{1,15})\.([1-9]\d?)$/.exec(handle);
+  const match = HANDLE.exec(handle);
   return match ? { parcel: Number(match[1]), slot: Number(match[2]) } : undefined;
 }
 

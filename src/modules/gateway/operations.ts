@@ -35,6 +35,9 @@ export interface StrandedStatus {
   readonly held: HeldStatus;
 }
 
+/** The form of a handle and of a cursor: a parcel's number and a slot. */
+export const HANDLE = /^(\d{1,15})\.([1-9]\d?)$/;
+
 export interface HeldBundle {
   /** Names it within its neighbour or tunnel, and serves as a cursor. Safe in a URL path. */
   readonly handle: string;
@@ -73,6 +76,6 @@ export abstract class Operations {
   abstract stranded(): StrandedStatus[];
   /** By the name of a neighbour or tunnel, or the ID of something stranded. */
   abstract held(name: string): HeldBundles | undefined;
-  /** Sends pending signals, and retries now whatever is in flight or deferred. */
+  /** Sends pending signals, and retries now whatever is in flight, deferred or parked. */
   abstract flush(name: string): Promise<void>;
 }

@@ -78,7 +78,7 @@ export class TunnelBundlesController extends RetryRoutes {
   @Post(':name/retry-parked')
   @HttpCode(200)
   @Access('admin')
-  @Answers('Send every parked bundle again', countView)
+  @Answers('Send every parked bundle again, and no other', countView)
   retryParked(@Param('name') name: string): Promise<CountView> {
     return this.holdings.retryParked({ among: this.among, name });
   }

@@ -61,7 +61,7 @@ abstract class OutletRoutes {
   @Post(':name/flush')
   @HttpCode(200)
   @Access('admin')
-  @Answers('Send pending signals, and retry now what is in flight or deferred', outletDocument)
+  @Answers('Send pending signals, and retry now what is in flight, deferred or parked', outletDocument)
   flush(@Param('name') name: string): Promise<OutletDocument> {
     return this.outlets.flush(this.section, name);
   }
