@@ -45,6 +45,14 @@ test('on a terminal, text from traffic stays text', () => {
     expect(reader.lines[0].trimEnd()).not.toContain(control);
 });
 
+test('a JSON line keeps its text, and cannot drive the terminal that it is later shown on', () => {
+  const reader = new Reader();
+  const detail = 'a\x1b\x7f\n\x9b2J\u202e\u2028\u{e0041}\\b';
+  new ProcessLog(reader).warn({ detail }, 'bundle dropped');
+  expect(reader.lines[0]).toMatch(/^[ -~]+\n$/);
+  expect(JSON.parse(reader.lines[0])).toMatchObject({ detail });
+});
+
 test('a blocked reader costs lines, not memory, and is told how many', async () => {
   const reader = new Reader();
   const log = new ProcessLog(reader);

@@ -3,7 +3,7 @@ import { type Logger, type LoggerOptions, pino, stdSerializers, stdTimeFunctions
 import { prettyFactory } from 'pino-pretty';
 import { BoundedOutput } from './bounded-output';
 import { Log, type LogFields } from './log';
-import { printable } from './printable';
+import { printable, printableJson } from './printable';
 
 const FLUSH_PATIENCE = 1000;
 
@@ -26,7 +26,7 @@ export class ProcessLog extends Log {
     super();
     // Node writes to a terminal synchronously, so Ctrl-S or a stalled SSH session would stop all traffic.
     if (stream.isTTY) stream._handle?.setBlocking?.(false);
-    const render = stream.isTTY ? readable() : (line: string): string => line;
+    const render = stream.isTTY ? readable() : (line: string): string => `${printableJson(line.trimEnd())}\n`;
     this.output = new BoundedOutput(stream);
     this.output.onResume = (lost): void =>
       this.warn({ lost }, 'log lines were lost: nothing was reading them');
