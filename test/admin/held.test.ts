@@ -88,6 +88,8 @@ test('retry-parked sends only what is parked, and flush sends that too', async (
   await gateway.api('PUT', 'tunnels/to-b', { peer: 'ipn:20.0', via: 'site', brm: { timeout: '10m' } });
   await site.fill(gateway, 3);
   await eventually(() => site.payloads.length === 3);
+  for (const way of ['sent', 'received'])
+    expect(await gateway.metrics()).toContain(`dispositions_${way}_total{tunnel="to-b",disposition="6"} 0`);
   await refuse(1, 2);
   await becomes('parked 1', 'parked 1', 'in-flight 1');
   expect((await gateway.api('POST', 'tunnels/to-b/retry-parked')).body).toEqual({ bundles: 2 });

@@ -69,6 +69,8 @@ export function jointFate(a: DropCause | undefined, b: DropCause | undefined): D
   return a ?? b;
 }
 
+export const DISPOSITION_LABELS: readonly string[] = [...Object.values(Disposition).map(String), 'other'];
+
 /** A label from a fixed list, whatever code the peer sent. */
 export function dispositionLabel(code: number | bigint): string {
   return code <= Disposition.unintelligible && code !== 2 ? String(code) : 'other';

@@ -2,7 +2,13 @@ import type { Signal } from '../../protocol/bibe/dialect';
 import type { Bundle } from '../../protocol/bundle';
 import { backlogTag } from '../backlog/backlog-store';
 import { failureCause } from '../backlog/failure-cause';
-import { dispositionLabel, dispositionOf, DUPLICATE, jointFate } from '../brm/dispositions';
+import {
+  DISPOSITION_LABELS,
+  dispositionLabel,
+  dispositionOf,
+  DUPLICATE,
+  jointFate,
+} from '../brm/dispositions';
 import { DuplicateFilter } from '../brm/duplicate-filter';
 import { PendingSignals } from '../brm/pending-signals';
 import type { Origin } from '../ingress/ingress';
@@ -43,6 +49,11 @@ export class TunnelEnd {
     );
     this.delivered = context.delivered.of(tunnel.name);
     context.ingress.origin(tunnel.name);
+    // A series that starts at 0 lets `rate` see its first event.
+    for (const label of DISPOSITION_LABELS) {
+      context.dispositionsSent.of(tunnel.name, label);
+      context.signalsReceived.of(tunnel.name, label);
+    }
   }
 
   async deliver(copies: readonly Copy[]): Promise<void> {
