@@ -144,7 +144,7 @@ describe('declared tokens', () => {
 
   test('SIGHUP reloads tokens, unless one is too short', async () => {
     gateway.writeFile('viewer.token', 'short');
-    expect((await gateway.reload()).problem).toMatch(/"wall".*at least 16/);
+    expect((await gateway.reload()).problem).toMatch(/"wall".*fewer than 16/);
     expect((await call('GET', 'status', VIEWER)).status).toBe(200);
 
     gateway.writeFile('viewer.token', `${VIEWER}-2`);

@@ -1,7 +1,7 @@
 import { Clock, type Timer } from '../../src/modules/clock/clock';
 
 /** 2026-01-01T00:00:00Z as a DTN time. */
-export const VIRTUAL_START = 820_540_800_000;
+const VIRTUAL_START = 820_540_800_000;
 
 interface Event {
   at: number;

@@ -1,5 +1,6 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
+import { askForBuffer } from '../traffic/udp';
 
 export const LOOPBACK = '127.0.0.1';
 const WANTED_BUFFER = 2 ** 21;
@@ -8,15 +9,7 @@ const WANTED_BUFFER = 2 ** 21;
 export async function loopbackSocket(buffer: number = WANTED_BUFFER): Promise<Socket> {
   const socket = createSocket('udp4');
   await once(socket.bind(0, LOOPBACK), 'listening');
-  // Linux grants what it can; other kernels refuse too large a request.
-  for (let size = buffer; size >= 2 ** 16; size /= 2) {
-    try {
-      socket.setRecvBufferSize(Math.floor(size));
-      break;
-    } catch {
-      continue;
-    }
-  }
+  askForBuffer(socket, buffer);
   return socket;
 }
 

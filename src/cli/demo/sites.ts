@@ -8,7 +8,7 @@ import { parseBundle } from '../../protocol/parse';
 import { Refusal } from '../../protocol/refusal';
 import { addressOf, LOOPBACK } from './loopback';
 
-export const PAYLOAD_SIZE = 400;
+const PAYLOAD_SIZE = 400;
 const PAYLOADS = 2 ** 16;
 /** What a kernel charges a socket's buffer for one of these bundles, at most. Linux takes 1280. */
 const DATAGRAM_COST = 1536;

@@ -7,6 +7,7 @@ import type { StatusView } from '../../modules/admin/routes/views';
 import type { Config, SecretSource } from '../../modules/config/config';
 import { loadConfig } from '../../modules/config/load-config';
 import { readTextFile } from '../../modules/config/read-file';
+import { formatHostPort } from '../../modules/config/schema/addresses';
 import { readSecret } from '../../modules/config/secrets';
 import { OperatorError } from '../../modules/log/operator-error';
 import { printable } from '../../modules/log/printable';
@@ -73,7 +74,7 @@ function urlOf(config?: Config): string {
   if (listen.port === 0)
     throw new OperatorError("admin.listen has port 0; give --url, as in the log's ready line");
   const host = LOOPBACK_FOR.get(listen.host) ?? listen.host;
-  return `${tls ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${listen.port}`;
+  return `${tls ? 'https' : 'http'}://${formatHostPort({ ...listen, host })}`;
 }
 
 /** The first that can be read. A viewer's token is enough, and the likelier to be readable. */

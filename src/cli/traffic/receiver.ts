@@ -14,7 +14,7 @@ import { parseBundle } from '../../protocol/parse';
 import { Refusal } from '../../protocol/refusal';
 import { optionValue } from '../option-values';
 import { FragmentCollector } from './fragment-collector';
-import { socketFor } from './udp';
+import { askForBuffer, socketFor } from './udp';
 
 export interface RecvOptions {
   readonly listen: string;
@@ -89,15 +89,7 @@ async function bind(listen: string): Promise<Socket> {
       `cannot listen on ${listen}: ${code === 'EADDRINUSE' ? 'it is in use' : message}`,
     );
   });
-  // Linux grants what it can; other kernels refuse too large a request.
-  for (let size = SOCKET_BUFFER; size > socket.getRecvBufferSize(); size /= 2) {
-    try {
-      socket.setRecvBufferSize(size);
-      break;
-    } catch {
-      continue;
-    }
-  }
+  askForBuffer(socket, SOCKET_BUFFER);
   return socket;
 }
 

@@ -11,7 +11,7 @@ import type { Keys } from './keys';
 import type { OwnKeys } from './own-keys';
 
 /** A content key is replaced after this much. Random IVs would allow 2^32 uses (NIST SP 800-38D 8.3). */
-export const CONTENT_KEY_LIMITS = { bundles: 2 ** 20, bytes: 2 ** 36 };
+const CONTENT_KEY_LIMITS = { bundles: 2 ** 20, bytes: 2 ** 36 };
 
 /** Secures what one tunnel sends. Its content keys exist only in this process. */
 export class TunnelSender {

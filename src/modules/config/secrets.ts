@@ -3,7 +3,7 @@ import type { SecretSource } from './config';
 import { masked } from './quote';
 import { readTextFile } from './read-file';
 
-export const MIN_TOKEN_LENGTH = 16;
+const MIN_TOKEN_LENGTH = 16;
 
 /** Where a secret is kept, for messages. */
 export function describeSource(source: SecretSource): string {
@@ -41,4 +41,13 @@ export function readKey(source: SecretSource): Buffer {
     );
   }
   return Buffer.from(digits, 'hex');
+}
+
+/** What is wrong with an admin token, if anything. `holders` has the names of the earlier ones, by token. */
+export function tokenFault(token: string, holders: ReadonlyMap<string, string>): string | undefined {
+  if (token.length < MIN_TOKEN_LENGTH) return `has fewer than ${MIN_TOKEN_LENGTH} characters`;
+  if (/[^!-~]/.test(token)) {
+    return 'has a space, a second line or a character beyond ASCII, unfit for a bearer token';
+  }
+  return holders.has(token) ? `is the same as the token of ${holders.get(token)}` : undefined;
 }

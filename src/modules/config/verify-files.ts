@@ -5,7 +5,7 @@ import type { Config, SecretSource } from './config';
 import { type Path, type Problem, Problems } from './config-error';
 import { masked } from './quote';
 import { readFileBytes } from './read-file';
-import { MIN_TOKEN_LENGTH, readKey, readSecret } from './secrets';
+import { readKey, readSecret, tokenFault } from './secrets';
 
 const ELSEWHERE = 'or check with --no-secrets if it is kept on another machine';
 
@@ -59,16 +59,8 @@ function checkTokens(tokens: Config['admin']['tokens'], problems: Problems): voi
     const path = ['admin', 'tokens', i, 'secret'];
     const token = attempt(() => readSecret(secret), path, fix, problems);
     if (token === undefined) return;
-    if (token.length < MIN_TOKEN_LENGTH) {
-      problems.add(path, `has fewer than ${MIN_TOKEN_LENGTH} characters`, fix);
-    } else if (/[^!-~]/.test(token)) {
-      problems.add(
-        path,
-        'has a space, a second line or a character beyond ASCII, unfit for a bearer token',
-        fix,
-      );
-    } else if (holders.has(token))
-      problems.add(path, `is the same as the token of ${holders.get(token)}`, fix);
+    const fault = tokenFault(token, holders);
+    if (fault) problems.add(path, fault, fix);
     holders.set(token, name);
   });
 }

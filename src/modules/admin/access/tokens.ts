@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { Config } from '../../config/config';
-import { describeSource, MIN_TOKEN_LENGTH, readSecret } from '../../config/secrets';
+import { describeSource, readSecret, tokenFault } from '../../config/secrets';
 import { OperatorError } from '../../log/operator-error';
 import type { Caller } from './access';
 import { ensureTokenFile } from './token-file';
@@ -21,21 +21,18 @@ export function readTokens({ admin, dataDir }: Config): KnownToken[] {
     admin.tokens.length > 0
       ? admin.tokens
       : [{ name: 'generated', role: 'admin' as const, secret: { file: ensureTokenFile(dataDir) } }];
-  const tokens: KnownToken[] = [];
-  for (const { name, role, secret } of declared) {
+  const holders = new Map<string, string>();
+  return declared.map(({ name, role, secret }) => {
     const token = readSecret(secret);
-    const place = `admin token "${name}" (${describeSource(secret)})`;
-    if (token.length < MIN_TOKEN_LENGTH || !/^[!-~]+$/.test(token)) {
+    const fault = tokenFault(token, holders);
+    if (fault) {
       throw new OperatorError(
-        `${place} must be at least ${MIN_TOKEN_LENGTH} ASCII characters with no space; \`bibegw keygen\` makes one`,
+        `admin token "${name}" (${describeSource(secret)}) ${fault}; \`bibegw keygen\` makes one`,
       );
     }
-    const digest = digestOf(token);
-    const twin = tokens.find((other) => other.digest.equals(digest));
-    if (twin) throw new OperatorError(`${place} is the same as "${twin.name}"; give each its own`);
-    tokens.push({ name, role, digest });
-  }
-  return tokens;
+    holders.set(token, name);
+    return { name, role, digest: digestOf(token) };
+  });
 }
 
 @Injectable()

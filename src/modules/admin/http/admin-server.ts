@@ -5,6 +5,7 @@ import { createSecureContext } from 'node:tls';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { AdminConfig } from '../../config/config';
+import { formatHostPort } from '../../config/schema/addresses';
 import type { Log } from '../../log/log';
 import { OperatorError } from '../../log/operator-error';
 import { Problem } from './problem';
@@ -64,14 +65,10 @@ export async function listen(app: NestFastifyApplication, admin: AdminConfig): P
   } catch (error) {
     const { code = '', message } = error as NodeJS.ErrnoException;
     const fault = LISTEN_FAULTS[code] ?? `cannot be bound: ${message}`;
-    throw new OperatorError(`admin.listen: ${authority(host, port)} ${fault}`);
+    throw new OperatorError(`admin.listen: ${formatHostPort(admin.listen)} ${fault}`);
   }
   const bound = app.getHttpServer().address() as AddressInfo;
-  return `${admin.tls ? 'https' : 'http'}://${authority(bound.address, bound.port)}`;
-}
-
-function authority(host: string, port: number): string {
-  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+  return `${admin.tls ? 'https' : 'http'}://${formatHostPort({ host: bound.address, port: bound.port })}`;
 }
 
 function tlsOptions({ cert, key, clientCa }: NonNullable<AdminConfig['tls']>): ServerOptions {

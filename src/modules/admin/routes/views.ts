@@ -12,7 +12,7 @@ export const origin = z.enum(['file', 'api']).describe('Where the definition in 
 
 export const heldState = z.enum(['waiting', 'in-flight', 'deferred', 'parked']);
 
-export const heldView = z.object({
+const heldView = z.object({
   bundles: z.int(),
   bytes: z.int(),
   byState: z.object({ waiting: z.int(), 'in-flight': z.int(), deferred: z.int(), parked: z.int() }),

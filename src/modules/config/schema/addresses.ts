@@ -27,6 +27,10 @@ export function parseHostPort(text: string): HostPort {
   return address;
 }
 
+export function formatHostPort({ host, port }: HostPort): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
 export function parseNeighbourAddress(text: string): HostPort | string {
   return MAC.test(text) || /^([0-9a-z]{1,2}:){3,}[0-9a-z]*$/i.test(text)
     ? parseMac(text)

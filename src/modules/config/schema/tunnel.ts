@@ -14,7 +14,9 @@ import {
 } from './values';
 
 const brmSchema = z.strictObject({
-  timeout: duration().optional().describe('The least wait for a signal: 2s, or 12s with the dialect ion'),
+  timeout: duration()
+    .optional()
+    .describe('The least wait for a signal: 2s, or more with the dialects ion and dtnme'),
   maxTimeout: duration().optional().describe('The longest wait: 10m, or timeout if that is more'),
   window: integer(1, 2 ** 24)
     .optional()

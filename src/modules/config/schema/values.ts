@@ -48,7 +48,7 @@ export function choice<const T extends string>(...words: T[]): z.ZodType<T> {
   return z.preprocess(spelt, z.enum(words));
 }
 
-export function asNumber(value: unknown): unknown {
+function asNumber(value: unknown): unknown {
   return typeof value === 'string' && /^(\d+|0x[0-9a-f]+)$/i.test(value.trim()) ? Number(value) : value;
 }
 
