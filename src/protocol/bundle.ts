@@ -1,7 +1,7 @@
 import type { Eid } from './eid';
+import type { U64 } from './u64';
 
-/** An unsigned 64-bit integer: a number up to 2^53 - 1 and a bigint only above, so `===` compares two. */
-export type U64 = number | bigint;
+export type { U64 };
 
 /** What real peers send against the RFC. It passes and is counted, unless the link is `strict`. */
 export type Deviation = 'no-primary-crc' | 'long-integer' | 'block-number-zero' | 'malformed-dtn-eid';

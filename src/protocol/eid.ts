@@ -1,7 +1,6 @@
-import type { U64 } from './bundle';
 import { encodeValue } from './cbor/values';
 import { Refusal } from './refusal';
-import { low32, MAX_U64, toU64 } from './u64';
+import { low32, MAX_U64, toU64, type U64 } from './u64';
 
 /** URI scheme codes (RFC 9171 9.6). */
 export const DTN_SCHEME = 1;

@@ -1,4 +1,5 @@
-import type { U64 } from './bundle';
+/** An unsigned 64-bit integer: a number up to 2^53 - 1 and a bigint only above, so `===` compares two. */
+export type U64 = number | bigint;
 
 export const MAX_U64 = 2n ** 64n - 1n;
 

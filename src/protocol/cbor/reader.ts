@@ -1,4 +1,4 @@
-import type { U64 } from '../bundle';
+import type { U64 } from '../u64';
 import { Refusal, type RefusalReason } from '../refusal';
 import {
   ARRAY,

@@ -1,5 +1,5 @@
 import type * as CborX from 'cbor-x' with { 'resolution-mode': 'import' };
-import type { U64 } from '../bundle';
+import type { U64 } from '../u64';
 import type { RefusalReason } from '../refusal';
 import { CborReader } from './reader';
 
