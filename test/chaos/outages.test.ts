@@ -7,8 +7,6 @@ import { Testbed } from '../../src/cli/demo/testbed';
 import { TestRedis } from '../support/redis';
 import { MAIN, seeded } from './chaos';
 
-jest.setTimeout(180_000);
-
 const CLEAN_PATH = { main: MAIN, loses: () => false, encrypted: true, rate: '100Mbit' };
 
 const probe = async (gateway: ChildGateway, path: string) =>

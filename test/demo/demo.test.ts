@@ -12,8 +12,6 @@ import { Testbed } from '../../src/cli/demo/testbed';
 import { MAIN } from '../support/gateway-process';
 import { eventually } from '../support/redis';
 
-jest.setTimeout(180_000);
-
 let temporary: string;
 beforeEach(() => void (temporary = mkdtempSync(join(tmpdir(), 'bibegw-'))));
 afterEach(() => rmSync(temporary, { recursive: true, force: true, maxRetries: 10 }));

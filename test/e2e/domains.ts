@@ -45,7 +45,7 @@ export class Domains {
       for (const side of ['a', 'b'] as const)
         this.gateways[side].push(new GatewayProcess(await this.config(side), this.options));
     }
-    await Promise.all(this.all.map(started));
+    await Promise.all(this.all.map((gateway) => gateway.start()));
     await this.regrouped();
   }
 
@@ -130,14 +130,6 @@ export class Domains {
 
 export const insideOf = (gateway: GatewayProcess): string => gateway.config.links.inside.listen;
 export const transitOf = (gateway: GatewayProcess): string => gateway.config.links.transit.listen;
-
-/** As `start`, but with the patience that several starts at once need on a busy machine. */
-export async function started(gateway: GatewayProcess): Promise<GatewayProcess> {
-  gateway.launch();
-  await eventually(() => gateway.logged('ready').length > 0 || !gateway.isRunning, 90_000);
-  await gateway.waitForLog('ready');
-  return gateway;
-}
 
 /** Waits for a metric to have this value. A failure shows the value that it had, and the latest drops. */
 export async function reaches(

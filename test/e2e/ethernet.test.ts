@@ -7,9 +7,7 @@ import { makeBundle } from '../support/bundles';
 import { GatewayProcess } from '../support/gateway-process';
 import { describeInNamespaces, Namespace, veth } from '../support/netns';
 import { eventually } from '../support/redis';
-import { reaches, started } from './domains';
-
-jest.setTimeout(180_000);
+import { reaches } from './domains';
 
 const MAC = {
   site: '02:00:00:00:01:01',
@@ -76,25 +74,23 @@ describeInNamespaces('two gateways in namespaces', () =>
       veth({ namespace: left, name: 'wire', mac: MAC.a }, { namespace: right, name: 'wire', mac: MAC.b });
       station = new Station(right);
       const start = (namespace: Namespace, ends: string[], inside: object, site: string, carrier: string) =>
-        started(
-          new GatewayProcess(
-            {
-              node: ends[0],
-              links: { inside, transit: { type: 'ethernet', interface: 'wire' } },
-              neighbours: {
-                site: { link: 'inside', address: site },
-                carrier: { link: 'transit', address: carrier },
-              },
-              tunnels: {
-                across: { peer: ends[1], via: 'carrier', brm: { timeout: '300ms', maxTimeout: '2s' } },
-              },
-              policy: [
-                { from: 'inside', to: 'across' },
-                { from: 'across', to: 'site' },
-              ],
+        GatewayProcess.start(
+          {
+            node: ends[0],
+            links: { inside, transit: { type: 'ethernet', interface: 'wire' } },
+            neighbours: {
+              site: { link: 'inside', address: site },
+              carrier: { link: 'transit', address: carrier },
             },
-            { prefix: ['ip', 'netns', 'exec', namespace.name] },
-          ),
+            tunnels: {
+              across: { peer: ends[1], via: 'carrier', brm: { timeout: '300ms', maxTimeout: '2s' } },
+            },
+            policy: [
+              { from: 'inside', to: 'across' },
+              { from: 'across', to: 'site' },
+            ],
+          },
+          { prefix: ['ip', 'netns', 'exec', namespace.name] },
         );
       const loopback = (port: number) => ({ host: '127.0.0.1', port });
       [a, b, lan, udp] = await Promise.all([

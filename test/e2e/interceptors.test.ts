@@ -3,8 +3,6 @@ import { join } from 'node:path';
 import { eventually } from '../support/redis';
 import { Domains, reaches } from './domains';
 
-jest.setTimeout(180_000);
-
 /** Its `outgoing` hook does what the file `mood` beside it says. */
 const MOODY = `module.exports = () => ({
   name: 'moody',

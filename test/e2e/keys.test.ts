@@ -6,8 +6,6 @@ import { eventually } from '../support/redis';
 import { Domains, reaches } from './domains';
 import { Load } from './load';
 
-jest.setTimeout(180_000);
-
 const [first, second, third] = [1, 2, 3].map(() => randomBytes(32).toString('hex'));
 const TOKEN = randomBytes(16).toString('hex');
 const settings = { keys: { k1: { file: 'k1.hex' }, k2: { env: 'SECOND_KEY' } }, log: { level: 'debug' } };

@@ -4,10 +4,8 @@ import { LinkRig } from '../links/link-rig';
 import { makeBundle, makeEnvelope } from '../support/bundles';
 import { freeUdpAddress, GatewayProcess } from '../support/gateway-process';
 import { eventually } from '../support/redis';
-import { expectDropped, reaches, started, transitOf } from './domains';
+import { expectDropped, reaches, transitOf } from './domains';
 import { Tap } from './path';
-
-jest.setTimeout(180_000);
 
 const MIB = 2 ** 20;
 const LIMIT = 17 * MIB;
@@ -34,7 +32,7 @@ beforeAll(async () => {
     policy: [{ from: 'to-a', to: 'site' }],
     limits: { maxBundleSize: LIMIT },
   });
-  await started(gateway);
+  await gateway.start();
 });
 afterAll(async () => {
   await GatewayProcess.removeAll();

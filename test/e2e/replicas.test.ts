@@ -1,7 +1,7 @@
 import { eventually, TestRedis } from '../support/redis';
 import { TestCluster } from '../support/redis-cluster';
 import { TestSentinel } from '../support/redis-sentinel';
-import { Domains, reaches, started } from './domains';
+import { Domains, reaches } from './domains';
 import { Load } from './load';
 import { WireAudit } from './wire-audit';
 
@@ -105,7 +105,7 @@ describe('replicas on one Redis', () => {
       expect(await Promise.all([sender.stop(), receiver.stop()])).toEqual([0, 0]);
       domains.aim();
       await load.advances();
-      await Promise.all([sender, receiver].map(started));
+      await Promise.all([sender, receiver].map((gateway) => gateway.start()));
       await domains.regrouped();
       await load.enlist(sender);
     }

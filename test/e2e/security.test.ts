@@ -4,9 +4,7 @@ import { blockCrc, crcWidth } from '../../src/protocol/crc';
 import { encodeValue } from '../../src/protocol/cbor/values';
 import { cborBlock, makeEnvelope } from '../support/bundles';
 import { eventually } from '../support/redis';
-import { Domains, expectDropped, reaches, started, transitOf } from './domains';
-
-jest.setTimeout(180_000);
+import { Domains, expectDropped, reaches, transitOf } from './domains';
 
 const MTU = 1400;
 const keys = { k1: { file: 'k1.hex' }, k2: { file: 'k2.hex' } };
@@ -200,7 +198,7 @@ test('a replayed BPDU is not forwarded again, with or without BRM, nor after kil
 
   await expectDropped(b, from.a, bpdus, { reason: 'duplicate' });
   await b.kill();
-  await started(b);
+  await b.start();
   await expectDropped(b, from.a, bpdus, { reason: 'duplicate' });
   // A later bundle shows that the site has had all that went before it.
   const last = domains.bundleFor('once');

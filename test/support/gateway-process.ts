@@ -11,6 +11,9 @@ import { eventually } from './redis';
 /** The built command. Build before running a test that uses this rig. */
 export const MAIN = join(__dirname, '../../dist/main.js');
 
+/** Several starts at once on a busy machine need this long. */
+const START_PATIENCE = 90_000;
+
 const handedOut = new Set<number>();
 
 /** Below the kernel's ephemeral range, so that no other socket gets it while a gateway restarts. */
@@ -155,7 +158,7 @@ export class GatewayProcess {
   }
 
   async start(...args: string[]): Promise<this> {
-    await this.launch(...args).waitForLog('ready');
+    await this.launch(...args).waitForLog('ready', 1, START_PATIENCE);
     return this;
   }
 
@@ -164,8 +167,10 @@ export class GatewayProcess {
   }
 
   /** Waits until `count` such lines are there, and gives the last of them. */
-  async waitForLog(message: string | RegExp, count = 1): Promise<Record<string, any>> {
-    await eventually(() => this.logged(message).length >= count || !this.isRunning).catch(() => undefined);
+  async waitForLog(message: string | RegExp, count = 1, limit?: number): Promise<Record<string, any>> {
+    await eventually(() => this.logged(message).length >= count || !this.isRunning, limit).catch(
+      () => undefined,
+    );
     if (!this.isRunning) await this.exited;
     const line = this.logged(message)[count - 1];
     if (line) return line;
