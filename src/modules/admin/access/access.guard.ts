@@ -1,5 +1,5 @@
 import type { TLSSocket } from 'node:tls';
-import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
+import { type CanActivate, type ExecutionContext, Injectable, NotFoundException } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import type { FastifyInstance } from 'fastify';
 import { LiveConfig } from '../../config/live-config';
@@ -30,7 +30,7 @@ export class AccessGuard implements CanActivate {
     };
     // Nest runs a guard only once the body is read and parsed, which a stranger must not be able to cause.
     host.httpAdapter.getInstance<FastifyInstance>().addHook('onRequest', (request, _reply, done) => {
-      if (request.is404) throw new Problem(404, 'There is no such route; /docs lists them.');
+      if (request.is404) throw new NotFoundException();
       const least = leastRoleOf(request);
       if (least === 'admin' || least === 'viewer') this.admit(request, least);
       done();

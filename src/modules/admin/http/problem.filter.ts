@@ -26,6 +26,7 @@ export function problemFor(error: unknown): Problem {
   if (!(error instanceof HttpException)) return new Problem(500, "The gateway's log has the cause.");
   const status = error.getStatus();
   if (status === 413) return new Problem(413, 'The body is larger than admin.maxBodySize.');
+  if (status === 404) return new Problem(404, 'There is no such route; /docs lists them.');
   return new Problem(status, error.message);
 }
 
