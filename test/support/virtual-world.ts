@@ -114,12 +114,15 @@ export class VirtualGateway {
 let worlds = 0;
 
 export class VirtualWorld {
-  readonly name = `world${++worlds}`;
   readonly time = new VirtualTime();
   readonly network = new VirtualNetwork(this.time);
   readonly gateways: VirtualGateway[] = [];
 
-  constructor(readonly redis: Store) {}
+  /** `name` stands before each gateway's prefix, so that worlds can share a Redis. */
+  constructor(
+    readonly redis: Store,
+    readonly name = `world${++worlds}`,
+  ) {}
 
   /** Not yet started. Two with one node ID are replicas. */
   add(document: object): VirtualGateway {
