@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Limits } from '../../src/modules/config/config';
 import type { Piece } from '../../src/modules/ingress/reassembly';
-import { LIFETIME, pieceOf, ReassemblyRig, START, TIMEOUT, TOLERANCE } from '../support/reassembly';
+import { GRACE, LIFETIME, pieceOf, ReassemblyRig, START, TIMEOUT, TOLERANCE } from '../support/reassembly';
 import { openStore, TestRedis, type TestStore } from '../support/redis';
 
 const ACKNOWLEDGED = { acknowledged: true };
@@ -137,6 +137,21 @@ describe('limits', () => {
     expect(details(rig)).toHaveLength(2);
     expect(await rig.metric('reassembly_pending_bytes')).toBe(0);
     expect(rig.clock.timers.size).toBe(0);
+  });
+
+  test('a forward step of the wall clock ends no set until the grace is over', async () => {
+    const rig = rigWith();
+    rig.reassembly.start();
+    await rig.add(part('plain', 0, 1), part('kept', 0, 1, ACKNOWLEDGED));
+    rig.clock.skew = 2 * LIFETIME;
+    await rig.add(part('plain', 1, 2), part('kept', 1, 2, ACKNOWLEDGED));
+    await rig.advance(GRACE / 2);
+    expect(details(rig)).toEqual([]);
+    await rig.advance(GRACE);
+    expect(details(rig).sort()).toEqual([
+      'reassembly-timeout: kept ran out of time with 2 of 10000 bytes',
+      'reassembly-timeout: plain ran out of time with 2 of 10000 bytes',
+    ]);
   });
 
   test('a transfer ID may be used again after its expiry, swept or not', async () => {

@@ -1,4 +1,5 @@
 import { Clock, type Timer } from '../../src/modules/clock/clock';
+import { ExpiryClock } from '../../src/modules/clock/expiry-clock';
 import type { Config, Limits } from '../../src/modules/config/config';
 import { LiveConfig } from '../../src/modules/config/live-config';
 import { type Piece, Reassembly } from '../../src/modules/ingress/reassembly';
@@ -12,12 +13,15 @@ export const START = 800_000_000_000;
 export const TIMEOUT = 60_000;
 export const LIFETIME = 3_600_000;
 export const TOLERANCE = 5000;
+export const GRACE = 30_000;
 
 class SteppedClock extends Clock {
   time = START;
+  /** How far the wall clock has stepped. */
+  skew = 0;
   readonly timers = new Set<{ at: number; action: () => void }>();
 
-  now = () => this.time;
+  now = () => this.time + this.skew;
   monotonic = () => this.time - START;
 
   after(delay: number, action: () => void): Timer {
@@ -76,7 +80,12 @@ export class ReassemblyRig {
     this.store = new WatchedStore(store);
     this.drops = new Drops(this.metrics, this.clock, log);
     const live = new LiveConfig(config as unknown as Config);
-    this.reassembly = new Reassembly(this.store, this.metrics, live, this.clock, this.drops, log);
+    const time = new ExpiryClock(
+      this.clock,
+      () => GRACE,
+      () => {},
+    );
+    this.reassembly = new Reassembly(this.store, this.metrics, live, this.clock, time, this.drops, log);
   }
 
   add = (...pieces: Piece[]) => this.reassembly.add('t', pieces);

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Clock } from '../clock/clock';
+import type { ExpiryClock } from '../clock/expiry-clock';
 import type { Config } from '../config/config';
 import { loadScript } from '../store/script';
 import type { Argument, Reply, Store } from '../store/store';
@@ -53,7 +53,7 @@ export interface Report {
 export class ReassemblyStore {
   constructor(
     private readonly store: Store,
-    private readonly clock: Clock,
+    private readonly time: ExpiryClock,
   ) {}
 
   /** Gives a verdict for each group. */
@@ -69,7 +69,7 @@ export class ReassemblyStore {
       args.push(fault, head, tail, chunks.length);
       for (const [offset, bytes] of chunks) args.push(offset, bytes);
     });
-    const [report, verdicts] = list(await this.store.run(ADD, this.keys, () => [this.now, ...args]));
+    const [report, verdicts] = list(await this.store.run(ADD, this.keys, () => [this.time.now(), ...args]));
     return [reportOf(report), list(verdicts).map((verdict, index) => verdictOf(verdict, ids[index]))];
   }
 
@@ -79,15 +79,11 @@ export class ReassemblyStore {
 
   /** Removes some of the sets that are past their deadline. */
   async sweep(): Promise<Report> {
-    return reportOf(await this.store.run(SWEEP, this.keys, () => [this.now]));
+    return reportOf(await this.store.run(SWEEP, this.keys, () => [this.time.now()]));
   }
 
   private get keys(): string[] {
     return KEY_NAMES.map((name) => this.store.key(TAG, name));
-  }
-
-  private get now(): number {
-    return Math.floor(this.clock.now());
   }
 }
 

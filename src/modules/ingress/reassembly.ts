@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Clock, type Timer } from '../clock/clock';
+import { ExpiryClock } from '../clock/expiry-clock';
 import { LiveConfig } from '../config/live-config';
 import { Log } from '../log/log';
 import { type DropCause, Drops } from '../metrics/drops';
@@ -48,10 +49,11 @@ export class Reassembly {
     metrics: Metrics,
     private readonly config: LiveConfig,
     private readonly clock: Clock,
+    private readonly time: ExpiryClock,
     private readonly drops: Drops,
     private readonly log: Log,
   ) {
-    this.sets = new ReassemblyStore(store, clock);
+    this.sets = new ReassemblyStore(store, time);
     this.reassembled = metrics.counter('reassembled_total', 'Bundles put together from pieces.', ['tunnel']);
     metrics.gauge('reassembly_pending_sets', 'Bundles that wait for more pieces.', ['tunnel'], () =>
       this.series('sets'),
@@ -141,7 +143,7 @@ export class Reassembly {
       this.drops.add({ reason, from: tunnel, detail: `${label} ${fate} with ${have} of ${total} bytes` });
     }
     if (nextDeadline === undefined) return;
-    const left = nextDeadline - this.clock.now();
+    const left = nextDeadline - this.time.now();
     this.sweepWithin(left <= 0 ? 0 : Math.min(Math.max(left, SHORTEST_SWEEP_WAIT), LONGEST_SWEEP_WAIT));
   }
 
