@@ -77,7 +77,7 @@ describe('irtf-04, receiving', () => {
     ['a count of 0', [0], /2 or more/],
     ['a count of 1', [1], /2 or more/],
     ['too few offsets', [3, size], /list of offsets/],
-    ['a huge count', [2n ** 64n - 1n, size], /list of offsets/],
+    ['a huge count', [65_537, size], /more than 65536/],
     ['too many offsets', [2, size, 2 * size], /follow the list/],
     ['an offset of 0', [2, 0], /out of order/],
     ['a repeated offset', [3, size, size], /out of order/],

@@ -9,7 +9,6 @@ import {
   STATUS_EVENTS,
 } from '../../src/protocol/bpv7/status-report';
 import { blockData, payloadOf } from '../../src/protocol/bundle';
-import { encodeSequence } from '../../src/protocol/cbor/values';
 import { END_OF_TIME } from '../../src/protocol/dtn-time';
 import { parseEid } from '../../src/protocol/eid';
 import { checkForwardable, expiryOf, forwardedBytes } from '../../src/protocol/forwarding';
@@ -25,6 +24,7 @@ import {
   makeEnvelope,
   previousNodeBlock,
 } from '../support/bundles';
+import { encodeSequence } from '../support/cbor';
 import { outcomeOf, verdictOf } from '../support/refusals';
 import { bundleOptions, mutation, runs, withMendedCrcs } from './arbitraries';
 

@@ -4,12 +4,13 @@ import type { Bpdu, DialectName, Signal, TunnelRecord } from '../../src/protocol
 import { DIALECTS, encapsulationDepth } from '../../src/protocol/bibe/dialects';
 import { BundleFlag } from '../../src/protocol/bpv7/codes';
 import { payloadOf, type U64 } from '../../src/protocol/bundle';
-import { decodeValue, encodeValue } from '../../src/protocol/cbor/values';
+import { encodeValue } from '../../src/protocol/cbor/values';
 import { DTN_EPOCH } from '../../src/protocol/dtn-time';
 import { fragment } from '../../src/protocol/fragmentation';
 import { parseBundle } from '../../src/protocol/parse';
 import { MAX_U64, sum } from '../../src/protocol/u64';
 import { makeBundle, makeEnvelope } from '../support/bundles';
+import { decodeValue } from '../support/cbor';
 import { verdictOf } from '../support/refusals';
 import { bytes, crcType, mutation, positive, runs, u64 } from './arbitraries';
 
@@ -26,7 +27,7 @@ const signal = (disposition: U64): Signal => ({ kind: 'signal', disposition, sco
 const wrapped = (name: DialectName, record: TunnelRecord) =>
   parseBundle(DIALECTS[name].wrap(makeEnvelope(), record));
 const onWire = (name: DialectName, record: TunnelRecord): any =>
-  decodeValue(payloadOf(wrapped(name, record)), 'malformed', 'the payload');
+  decodeValue(payloadOf(wrapped(name, record)));
 const carrying = (value: any, flags: number = BundleFlag.adminRecord) =>
   parseBundle(makeBundle({ flags, payload: encodeValue(value) }));
 
@@ -89,6 +90,7 @@ describe('bibect-05', () => {
     [[64444, [0, [[1, 0]]]], /is empty/],
     [[64444, [0, [[2, MAX_U64]]]], /past the last ID/],
     [[64444, [0, [1, 1]]], /not \[first ID, count\]/],
+    [[64444, [0, Array(100_000).fill([1, 1])]], /the signal is over/],
     [[99, []], /record type 99/],
   ])('refuses bad record %#', (value, cause) => {
     const verdict = verdictOf(() => dialect.unwrap(carrying(value)));

@@ -3,12 +3,13 @@ import { decode } from 'cbor-x';
 import fc from 'fast-check';
 import { readEid } from '../../src/protocol/bpv7/read-eid';
 import { CborReader } from '../../src/protocol/cbor/reader';
-import { decodeSequence, decodeValue, encodeSequence, encodeValue } from '../../src/protocol/cbor/values';
+import { encodeValue } from '../../src/protocol/cbor/values';
 import { CborWriter, headSize } from '../../src/protocol/cbor/writer';
 import { crc16, crc32c } from '../../src/protocol/crc';
 import { NULL_EID, parseEid } from '../../src/protocol/eid';
 import { RangeSet } from '../../src/protocol/range-set';
 import { MAX_U64, toU64 } from '../../src/protocol/u64';
+import { decodeValue } from '../support/cbor';
 import { outcomeOf, verdictOf } from '../support/refusals';
 import { bytes, eidText, runs, u64 } from './arbitraries';
 
@@ -41,12 +42,11 @@ describe('CBOR', () => {
     expect(() => new CborWriter(2).finish()).toThrow(/planned/);
   });
 
-  test('values and sequences survive a round trip', () => {
+  test('values survive a round trip', () => {
     const leaf = fc.oneof(u64, fc.integer(), fc.boolean(), fc.constant(null), fc.string(), bytes(40));
     fc.assert(
       fc.property(fc.array(fc.oneof(leaf, fc.array(leaf))), (values) => {
-        expect(decodeValue(encodeValue(values), 'malformed', 'it')).toEqual(values);
-        expect(decodeSequence(encodeSequence(values), 'malformed', 'it')).toEqual(values);
+        expect(decodeValue(encodeValue(values))).toEqual(values);
       }),
       runs(200),
     );
@@ -59,17 +59,15 @@ describe('CBOR', () => {
     ['an indefinite string', '5f4101ff'],
     ['a huge array', '9bffffffffffffffff'],
     ['deep nesting', `${'81'.repeat(50_000)}00`],
+    ['a megabyte of empty strings', `9f${'40'.repeat(2 ** 20)}ff`],
     ['a second item', '0000'],
   ])('%s never reaches cbor-x', (_, text) => {
-    expect(verdictOf(() => decodeValue(hex(text), 'bad-record', 'it'))).toMatch(/^bad-record/);
+    expect(verdictOf(() => decodeValue(hex(text)))).toMatch(/^bad-record/);
   });
 
   test('any bytes give a value or a refusal', () => {
     fc.assert(
-      fc.property(
-        bytes(12),
-        (noise) => outcomeOf(() => decodeSequence(noise, 'malformed', 'it')) !== undefined,
-      ),
+      fc.property(bytes(12), (noise) => outcomeOf(() => decodeValue(noise)) !== undefined),
       runs(5000),
     );
   });

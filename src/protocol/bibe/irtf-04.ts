@@ -14,6 +14,9 @@ const FORBIDDEN_FLAGS = [
   [BlockFlag.eidReferences, 'EID references'],
 ] as const;
 
+/** Each costs far more memory than its offset does. No datagram has room for a longer list. */
+const MAX_BUNDLES = 65_536;
+
 /** draft-irtf-dtnrg-bundle-encapsulation-04: a BPv6 bundle whose payload is bundles, end to end. */
 export const IRTF_04: Dialect = {
   name: 'irtf-04',
@@ -82,6 +85,7 @@ function readOffsets(data: Buffer, payload: Buffer): number[] {
     const count = reader.value('the number of bundles');
     if (count < 2)
       throw new Refusal('bad-record', `the number of bundles is ${count}; if given, it is 2 or more`);
+    if (count > MAX_BUNDLES) throw new Refusal('bad-record', `${count} bundles are more than ${MAX_BUNDLES}`);
     while (starts.length < count) {
       const offset = reader.value('the list of offsets');
       if (offset <= starts[starts.length - 1] || offset >= payload.length) {

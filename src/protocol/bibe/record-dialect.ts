@@ -3,7 +3,7 @@ import { BundleFlag } from '../bpv7/codes';
 import { closeEnvelope, openEnvelope } from '../bpv7/envelope';
 import type { Bundle, U64 } from '../bundle';
 import type { CborReader } from '../cbor/reader';
-import { type CborValue, isArray, isUint, readValue } from '../cbor/values';
+import { type CborValue, encodeValue, isArray, isUint, readValue } from '../cbor/values';
 import { headSize, stringSize } from '../cbor/writer';
 import { Refusal } from '../refusal';
 import { MAX_U64, sum } from '../u64';
@@ -56,8 +56,8 @@ export class RecordDialect implements Dialect {
     if (record.kind === 'bpdu') return this.wrapBpdu(envelope, record);
     if (record.kind !== 'signal' || this.signalType === undefined) throw cannotCarry(this.name, record);
     return buildAdminRecord(envelope, this.signalType, [
-      this.disposition.toWire(record.disposition),
-      record.scope,
+      encodeValue(this.disposition.toWire(record.disposition)),
+      encodeValue(record.scope),
     ]);
   }
 

@@ -1,7 +1,7 @@
 import type { Envelope } from '../bibe/dialect';
 import type { Bundle, U64 } from '../bundle';
 import { CborReader } from '../cbor/reader';
-import { type CborValue, encodeValue } from '../cbor/values';
+import { headSize } from '../cbor/writer';
 import { Refusal } from '../refusal';
 import { BundleFlag } from './codes';
 import { closeEnvelope, openEnvelope } from './envelope';
@@ -9,11 +9,14 @@ import { isEncrypted } from './extension-blocks';
 
 export const ADMIN_RECORD = 'the administrative record';
 
-/** A whole bundle whose payload is `[type, content]` (RFC 9171 6.1). */
-export function buildAdminRecord(envelope: Envelope, type: number, content: CborValue): Buffer {
-  const record = encodeValue([type, content]);
-  const writer = openEnvelope(envelope, BundleFlag.adminRecord, record.length);
-  writer.raw(record);
+/** A whole bundle whose payload is `[type, [...items]]` (RFC 9171 6.1). The items are encoded already. */
+export function buildAdminRecord(envelope: Envelope, type: number, items: readonly Buffer[]): Buffer {
+  const size = items.reduce((sum, item) => sum + item.length, 1 + headSize(type) + headSize(items.length));
+  const writer = openEnvelope(envelope, BundleFlag.adminRecord, size);
+  writer.array(2);
+  writer.uint(type);
+  writer.array(items.length);
+  for (const item of items) writer.raw(item);
   return closeEnvelope(envelope, writer);
 }
 

@@ -1,7 +1,7 @@
 import type { Envelope } from '../bibe/dialect';
 import type { Bundle, U64 } from '../bundle';
 import type { CborReader } from '../cbor/reader';
-import { type CborValue, decodeValue, isArray, isUint, readValue } from '../cbor/values';
+import { encodeValue, isArray, isUint, readValue } from '../cbor/values';
 import type { Eid } from '../eid';
 import { Refusal } from '../refusal';
 import { ADMIN_RECORD, buildAdminRecord, recordReader } from './admin-record';
@@ -71,14 +71,14 @@ export function buildStatusReport(
   at: number,
 ): Buffer {
   const asserted = subject.flags & BundleFlag.statusTime ? [true, Math.floor(at)] : [true];
-  const report: CborValue[] = [
-    STATUS_EVENTS.map((each) => (each === event ? asserted : [false])),
-    reasonCode,
-    decodeValue(subject.source.encoded, 'malformed', 'the source'),
-    [subject.creationTime, subject.sequence],
+  const report = [
+    encodeValue(STATUS_EVENTS.map((each) => (each === event ? asserted : [false]))),
+    encodeValue(reasonCode),
+    subject.source.encoded,
+    encodeValue([subject.creationTime, subject.sequence]),
   ];
   const { dataStart, dataEnd } = subject.payloadBlock;
-  if (subject.isFragment) report.push(subject.fragmentOffset, dataEnd - dataStart);
+  if (subject.isFragment) report.push(encodeValue(subject.fragmentOffset), encodeValue(dataEnd - dataStart));
   return buildAdminRecord(envelope, STATUS_REPORT_TYPE, report);
 }
 

@@ -1,14 +1,16 @@
 import type * as CborX from 'cbor-x' with { 'resolution-mode': 'import' };
 import type { U64 } from '../u64';
-import type { RefusalReason } from '../refusal';
-import { CborReader } from './reader';
+import type { CborReader } from './reader';
 
-/** What records and security blocks are made of. An integer is a bigint only where a number is not exact. */
+/** What signals and status reports are made of. An integer is a bigint only where a number is not exact. */
 export type CborValue = number | bigint | boolean | null | string | Buffer | readonly CborValue[];
 
 // cbor-x ships CommonJS, but TypeScript finds only the typings of its ES module.
 // eslint-disable-next-line @typescript-eslint/no-require-imports
 const { Decoder, Encoder } = require('cbor-x') as typeof CborX;
+
+/** A decoded item takes up to a hundred times its bytes, and reassembly can bring megabytes of them. */
+export const MAX_VALUE_BYTES = 256 * 1024;
 
 const encoder = new Encoder({ useRecords: false, tagUint8Array: false });
 const decoder = new Decoder({ useRecords: false });
@@ -17,30 +19,11 @@ export function encodeValue(value: CborValue): Buffer {
   return encoder.encode(forEncoder(value));
 }
 
-/** A CBOR sequence (RFC 8742): items one after another, with no array around them. */
-export function encodeSequence(values: readonly CborValue[]): Buffer {
-  return Buffer.concat(values.map(encodeValue));
-}
-
-/** Exactly one item. Byte strings are views of `bytes`. `what` names the item in a Refusal. */
-export function decodeValue(bytes: Buffer, reason: RefusalReason, what: string): CborValue {
-  const reader = new CborReader(bytes, 0, bytes.length, reason);
-  const value = readValue(reader, what);
-  reader.expectEnd(what);
-  return value;
-}
-
-export function decodeSequence(bytes: Buffer, reason: RefusalReason, what: string): CborValue[] {
-  const reader = new CborReader(bytes, 0, bytes.length, reason);
-  const values: CborValue[] = [];
-  while (reader.offset < reader.end) values.push(readValue(reader, what));
-  return values;
-}
-
 /** cbor-x reads 7.0 as 7 and acts on tags, so it sees only an item that the reader has stepped over. */
 export function readValue(reader: CborReader, what: string): CborValue {
   const start = reader.offset;
   reader.skip(what);
+  if (reader.offset - start > MAX_VALUE_BYTES) throw reader.fault(`${what} is over ${MAX_VALUE_BYTES} bytes`);
   return fromDecoder(decoder.decode(reader.bytes.subarray(start, reader.offset)) as CborValue);
 }
 
