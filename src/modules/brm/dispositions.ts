@@ -1,17 +1,6 @@
+import { Disposition } from '../../protocol/bibe/bibect-05';
 import type { DropReason } from '../metrics/drop-reasons';
 import type { DropCause } from '../metrics/drops';
-
-/** bibect-05 3.3, figure 1. */
-export const Disposition = {
-  accepted: 0,
-  noInformation: 1,
-  redundant: 3,
-  depletedStorage: 4,
-  badDestination: 5,
-  noRoute: 6,
-  noTimelyContact: 7,
-  unintelligible: 8,
-} as const;
 
 export const DUPLICATE: DropCause = { reason: 'duplicate' };
 /** Neither code 0 nor 3 is safe yet: the other replica may still fail. */
@@ -20,7 +9,7 @@ export const BUSY_ELSEWHERE: DropCause = { reason: 'duplicate', detail: 'another
 const REASONS: readonly [number, readonly DropReason[]][] = [
   [Disposition.redundant, ['duplicate']],
   [Disposition.depletedStorage, ['quota', 'store-full', 'reassembly-limit']],
-  [Disposition.badDestination, ['bad-destination']],
+  [Disposition.destinationUnintelligible, ['bad-destination']],
   [
     Disposition.noRoute,
     [
@@ -38,7 +27,7 @@ const REASONS: readonly [number, readonly DropReason[]][] = [
   ],
   [Disposition.noTimelyContact, ['no-contact']],
   [
-    Disposition.unintelligible,
+    Disposition.blockUnintelligible,
     [
       'not-a-bundle',
       'udpcl-v2',
@@ -73,5 +62,5 @@ export const DISPOSITION_LABELS: readonly string[] = [...Object.values(Dispositi
 
 /** A label from a fixed list, whatever code the peer sent. */
 export function dispositionLabel(code: number | bigint): string {
-  return code <= Disposition.unintelligible && code !== 2 ? String(code) : 'other';
+  return code <= Disposition.blockUnintelligible && code !== 2 ? String(code) : 'other';
 }

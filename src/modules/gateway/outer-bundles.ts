@@ -114,9 +114,7 @@ export class OuterBundles {
   }
 
   private enclose({ bundles, transmissionId }: Bpdu, outer: Copy, enclosures: Enclosure[]): void {
-    const answerable = this.tunnel.dialect.records.includes('signal');
-    for (const bytes of bundles)
-      enclosures.push({ bytes, transmissionId: answerable ? transmissionId : 0, outer });
+    for (const bytes of bundles) enclosures.push({ bytes, transmissionId, outer });
   }
 
   /** Like code 0, a custody signal is sent only for bundles that are safe. */
