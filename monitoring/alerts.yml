@@ -122,7 +122,7 @@ groups:
           sum without (instance, pod) (increase(bibegw_bundles_dropped_total{
             job=~"bibegw.*",
             reason!~"expired|no-contact|quota|store-full|buffer-full|send-failed|shutdown|internal-error",
-            reason!~"duplicate|policy|operator|security-.*"
+            reason!~"duplicate|policy|operator|unasked-report|security-.*"
           }[5m])) > 0
         for: 15m
         labels: { severity: warning }

@@ -30,6 +30,7 @@ export {
 export { BlockFlag, BlockType, BundleFlag } from './bpv7/codes';
 export { ageOf, type HopCount, hopCountOf, previousNodeOf } from './bpv7/extension-blocks';
 export {
+  blockReportWanted,
   buildStatusReport,
   decodeStatusReport,
   reportsWanted,

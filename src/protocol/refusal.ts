@@ -13,6 +13,7 @@ export const REFUSAL_REASONS = [
   'bad-fragment',
   'bad-record',
   'wrong-dialect',
+  'unasked-report',
   'security-missing',
   'security-failed',
   'security-weak',

@@ -1,9 +1,10 @@
 import { buildCustodySignal } from '../../src/protocol/bpv6/custody-signal';
-import { decodeStatusReport, StatusReason } from '../../src/protocol/bpv7/status-report';
+import { buildStatusReport, decodeStatusReport, StatusReason } from '../../src/protocol/bpv7/status-report';
 import { payloadOf } from '../../src/protocol/bundle';
+import { parseEid } from '../../src/protocol/eid';
 import { parseBundle } from '../../src/protocol/parse';
 import { makeBpv6 } from '../support/bpv6-bundles';
-import { makeEnvelope } from '../support/bundles';
+import { cborBlock, makeEnvelope } from '../support/bundles';
 import { facingPeer } from '../support/virtual-peer';
 import { PORT, useVirtualWorlds } from '../support/virtual-world';
 
@@ -67,6 +68,62 @@ describe('status reports', () => {
       ['forwarded', 0],
       ['received', 0],
     ]);
+  });
+
+  it.each([
+    ['is kept', 0x02, [], 1],
+    ['is discarded', 0x12, [], 1],
+    ['deletes its bundle', 0x06, [['deleted', StatusReason.blockUnsupported]], 0],
+  ])('tell of an unknown block that asks for one, and %s', async (_, flags, more, sent) => {
+    const { world, peer, run } = await facingPeer(rig.world, REPORTING);
+    world.send(1, { ...ASKING, flags: 0x4_0000, blocks: [{ ...cborBlock(200, 0), flags }] });
+    await run(100);
+    expect(reports()).toEqual([['received', StatusReason.blockUnsupported], ...more]);
+    expect(peer.inners).toHaveLength(sent);
+  });
+
+  it.each([
+    ['nests as deep as an ID may', `8218c8${'81'.repeat(16)}00`],
+    ['holds the least integer', '8218c83bffffffffffffffff'],
+  ])('cite a source of an unknown scheme that %s', async (_, source) => {
+    const { world, peer, run } = await facingPeer(rig.world, REPORTING);
+    const plain = world.bundle({ ...ASKING, flags: 0x4000, crcType: 0 }).toString('hex');
+    const usual = parseEid('ipn:1.1').encoded.toString('hex');
+    world.inject(PORT.insideA, [Buffer.from(plain.replace(usual, source), 'hex')]);
+    await run(100);
+    const [report] = world.at(PORT.siteA).map((bytes) => decodeStatusReport(parseBundle(bytes)));
+    expect(report.source.encoded.toString('hex')).toBe(source);
+    expect(peer.inners).toHaveLength(1);
+  });
+
+  it('name no previous node, since this node is their source', async () => {
+    const { world, run } = await facingPeer(rig.world, { ...REPORTING, site: { previousNode: true } });
+    world.send(1, { ...ASKING, flags: 0x4000 });
+    await run(100);
+    expect(world.at(PORT.siteA).map((bytes) => parseBundle(bytes).blocks.length)).toEqual([1]);
+  });
+});
+
+describe('a report for this node', () => {
+  const cases = ['bibect-05', 'irtf-04'].flatMap((dialect) => [
+    [dialect, 'ipn:20.0'],
+    [dialect, 'ipn:21.0'],
+  ]);
+  it.each(cases)('is dropped as such, beside a tunnel of %s, from %s', async (dialect, source) => {
+    const { world, gateway, run } = await facingPeer(rig.world, { tunnel: { dialect } });
+    const ends = { source: parseEid(source), destination: parseEid('ipn:10.0') };
+    const envelope = makeEnvelope({ createdAt: world.time.now, ...ends });
+    const subject = parseBundle(world.bundle({ creationTime: 5, sequence: 6 }));
+    world.inject(PORT.transitA, [
+      buildStatusReport(envelope, subject, 'deleted', StatusReason.noRoute, 1),
+      buildCustodySignal(envelope, parseBundle(makeBpv6({ custodian: 'ipn:10.0' }))),
+    ]);
+    await run(100);
+    expect(gateway.drops.map(({ reason, detail }) => `${reason}: ${detail}`).sort()).toEqual([
+      'unasked-report: a BPv6 custody signal',
+      'unasked-report: a status report on bundle 5.6 from ipn:1.1: deleted, reason code 6',
+    ]);
+    expect(world.network.sent).toEqual([]);
   });
 });
 

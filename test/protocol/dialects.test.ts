@@ -164,7 +164,9 @@ describe('the peers', () => {
         const payload = mutate(payloadOf(original)).subarray(0, end);
         const outer = parseBundle(makeBundle({ flags: original.flags, payload }));
         for (const name of NAMES) {
-          expect(verdictOf(() => DIALECTS[name].unwrap(outer))).toMatch(/^(passed|bad-record|wrong-dialect)/);
+          expect(verdictOf(() => DIALECTS[name].unwrap(outer))).toMatch(
+            /^(passed|bad-record|wrong-dialect|unasked-report)/,
+          );
         }
         expect(encapsulationDepth(outer, 3)).toBeLessThanOrEqual(1);
       }),

@@ -17,6 +17,7 @@ const REASONS: readonly [number, readonly DropReason[]][] = [
       'policy',
       'interceptor-refused',
       'no-tunnel',
+      'unasked-report',
       'hop-limit',
       'too-deep',
       'routing-loop',

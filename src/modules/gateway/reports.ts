@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { Envelope } from '../../protocol/bibe/dialect';
 import { buildCustodySignal, wantsCustodySignal } from '../../protocol/bpv6/custody-signal';
 import {
+  blockReportWanted,
   buildStatusReport,
   reportsWanted,
   type StatusEvent,
@@ -53,6 +54,8 @@ export class Reports implements BundleObserver {
 
   received(bundle: Bundle): void {
     this.report(bundle, 'received', StatusReason.noInformation);
+    if (this.enabled && blockReportWanted(bundle))
+      this.issue(bundle, 'received', StatusReason.blockUnsupported);
   }
 
   forwarded(bundle: Bundle): void {
@@ -82,7 +85,10 @@ export class Reports implements BundleObserver {
   }
 
   private report(bundle: Bundle, event: StatusEvent, reasonCode: number): void {
-    if (!this.enabled || !reportsWanted(bundle, event)) return;
+    if (this.enabled && reportsWanted(bundle, event)) this.issue(bundle, event, reasonCode);
+  }
+
+  private issue(bundle: Bundle, event: StatusEvent, reasonCode: number): void {
     const envelope = { ...this.envelope(), destination: bundle.reportTo };
     this.send(buildStatusReport(envelope, bundle, event, reasonCode, envelope.createdAt));
   }

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { encapsulationDepth } from '../../protocol/bibe/dialects';
 import type { Bundle } from '../../protocol/bundle';
 import { checkForwardable, expiryOf } from '../../protocol/forwarding';
+import { unaskedReport } from '../../protocol/unasked-report';
 import { failureCause } from '../backlog/failure-cause';
 import { Ledger } from '../backlog/ledger';
 import type { Outlet } from '../backlog/outlet';
@@ -43,8 +44,7 @@ export class Router {
     let rule: RuleConfig | undefined;
     if (!fate && isLocal) {
       to = this.outlets.tunnelOf(bundle, arrival.origin.name);
-      if (!to)
-        fate = { reason: 'no-tunnel', detail: `no tunnel takes bundles from ${bundle.source.node} here` };
+      if (!to) fate = unclaimed(bundle);
     } else if (!fate) {
       rule = this.policy.match(arrival.origin.name, bundle);
       if (!rule || rule.to.length === 0) fate = rule ? BY_POLICY : NO_RULE;
@@ -118,4 +118,11 @@ export class Router {
     // With nobody to refuse it to, the bundle is held: the contacts may yet change.
     return arrival.acknowledged && to.nextContact(arrival.at) >= expiresAt ? NO_CONTACT : undefined;
   }
+}
+
+/** The fate of a bundle for this node that belongs to no tunnel. */
+function unclaimed(bundle: Bundle): DropCause {
+  const report = unaskedReport(bundle);
+  if (report) return { reason: report.reason, detail: report.message };
+  return { reason: 'no-tunnel', detail: `no tunnel takes bundles from ${bundle.source.node} here` };
 }

@@ -4,6 +4,7 @@ import { SdnvReader, sdnvs } from '../bpv6/sdnv';
 import { type Block, blockData, type Bundle, payloadOf } from '../bundle';
 import { INDEFINITE_ARRAY } from '../cbor/major-type';
 import { Refusal } from '../refusal';
+import { unaskedReport } from '../unasked-report';
 import type { Bpdu, Dialect, Envelope, TunnelRecord } from './dialect';
 import { foreignRecord } from './recognition';
 
@@ -64,10 +65,8 @@ function unwrap(outer: Bundle): Bpdu {
 function encapsulationBlock(outer: Bundle): Block {
   const blocks = outer.blocks.filter((block) => block.type === BlockType.encapsulation);
   if (blocks.length !== 1) {
-    throw new Refusal(
-      'bad-record',
-      `the bundle has ${blocks.length} encapsulation blocks (type 16), not one`,
-    );
+    const fault = `the bundle has ${blocks.length} encapsulation blocks (type 16), not one`;
+    throw unaskedReport(outer) ?? new Refusal('bad-record', fault);
   }
   for (const [flag, name] of FORBIDDEN_FLAGS) {
     if (blocks[0].flags & flag) {

@@ -3,6 +3,7 @@ import { findBlock, isEncrypted } from '../bpv7/extension-blocks';
 import type { Bundle, U64 } from '../bundle';
 import { ARRAY, BYTES, INDEFINITE_ARRAY, MAJOR_TYPE_MASK, UINT } from '../cbor/major-type';
 import { Refusal } from '../refusal';
+import { unaskedReport } from '../unasked-report';
 import type { DialectName } from './dialect';
 
 /** The administrative record types of each dialect. No two implementations agree with the draft. */
@@ -31,6 +32,8 @@ export function dialectsOf(bundle: Bundle): readonly DialectName[] {
 export function foreignRecord(outer: Bundle, own: DialectName): Refusal {
   const others = dialectsOf(outer).filter((name) => name !== own);
   if (others.length > 0) return wrongDialect(own, others);
+  const report = unaskedReport(outer);
+  if (report) return report;
   const type = adminRecordType(outer);
   const found = type === undefined ? `a BPv${outer.version} bundle without a record` : `record type ${type}`;
   return new Refusal('bad-record', `${found} means nothing in dialect ${own}, nor in any other`);

@@ -18,6 +18,11 @@ export function expiryOf(bundle: Bundle, arrivedAt: number): number {
   return Math.max(0, Math.min(createdAt + Number(bundle.lifetime), END_OF_TIME));
 }
 
+/** Whether a block that we cannot process asks for a report of that (RFC 9171 5.6 step 4). */
+export function unknownBlockAsksReport({ blocks }: Bundle): boolean {
+  return blocks.some(({ type, flags }) => flags & BlockFlag.report && !KNOWN_TYPES.has(type));
+}
+
 export function checkForwardable(bundle: Bundle): void {
   if (bundle.blocks.length === 1) return;
   for (const { type, flags } of bundle.blocks) {
@@ -38,7 +43,9 @@ export function checkForwardable(bundle: Bundle): void {
  * The changes of RFC 9171 5.4 step 4 and 5.6 step 4. A block that a BIB or BCB covers is neither
  * changed nor removed, since either would make its acceptor discard the bundle.
  */
-export function forwardedBytes(bundle: Bundle, dwell: number, previousNode?: Eid): Buffer {
+export function forwardedBytes(bundle: Bundle, dwell: number, forwarder?: Eid): Buffer {
+  // A bundle leaves its source without a Previous Node block (4.4.1).
+  const previousNode = forwarder?.node === bundle.source.node ? undefined : forwarder;
   if (bundle.blocks.length === 1 && previousNode === undefined) return bundle.bytes;
   const secured = securedNumbers(bundle);
   const plan: BlockPlan[] = [];

@@ -6,6 +6,7 @@ import type { Eid } from '../eid';
 import { Refusal } from '../refusal';
 import { ADMIN_RECORD, buildAdminRecord, recordReader } from './admin-record';
 import { BundleFlag } from './codes';
+import { unknownBlockAsksReport } from './forwarding';
 import { readEid } from './read-eid';
 
 export const STATUS_REPORT_TYPE = 1;
@@ -56,10 +57,18 @@ const REQUEST_FLAGS: Record<StatusEvent, number> = {
 
 const REPORT = 'the status report';
 
-/** Never for BPv6, nor for an administrative record or an anonymous bundle, whatever they ask (4.2.3). */
 export function reportsWanted(bundle: Bundle, event: StatusEvent): boolean {
-  if ((bundle.flags & REQUEST_FLAGS[event]) === 0 || bundle.version !== 7) return false;
-  return !bundle.isAdminRecord && !bundle.source.isNull && !bundle.reportTo.isNull;
+  return (bundle.flags & REQUEST_FLAGS[event]) !== 0 && mayBeReported(bundle);
+}
+
+/** A reception report with the reason "block unsupported", whatever the bundle's own flags ask (5.6 step 4). */
+export function blockReportWanted(bundle: Bundle): boolean {
+  return mayBeReported(bundle) && unknownBlockAsksReport(bundle);
+}
+
+/** Never BPv6, nor an administrative record or an anonymous bundle, whatever they ask (4.2.3, 4.2.4). */
+function mayBeReported({ version, isAdminRecord, source, reportTo }: Bundle): boolean {
+  return version === 7 && !isAdminRecord && !source.isNull && !reportTo.isNull;
 }
 
 /** The whole bundle. The envelope's destination should be the subject's report-to ID. */
