@@ -92,6 +92,15 @@ describe('signals', () => {
     ]);
   });
 
+  it('are administrative records for the node that sent the BPDU', async () => {
+    const { peer, run } = await facingPeer(rig.world);
+    peer.send(1, peer.bundle(), { source: parseEid('ipn:20.7') });
+    await run(100);
+    expect(peer.signals).toMatchObject([
+      { outer: { isAdminRecord: true, source: { text: 'ipn:10.0' }, destination: { text: 'ipn:20.0' } } },
+    ]);
+  });
+
   it('are split to fit the path', async () => {
     const { world, peer, run } = await facingPeer(rig.world, { carrier: { mtu: 300 } });
     for (let i = 0; i < 400; i++) peer.send(2 ** 40 + 2 * i, peer.bundle());

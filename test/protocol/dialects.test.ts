@@ -79,6 +79,12 @@ describe('bibect-05', () => {
     expect(parseBundle(dialect.wrap(makeEnvelope({ createdAt: 5000, expiresAt }), bpdu())).lifetime).toBe(1);
   });
 
+  test('every array and string of a record has a definite length', () => {
+    const wire = (record: TunnelRecord) => payloadOf(wrapped('bibect-05', record)).toString('hex');
+    expect(wire(bpdu(5, 9, Buffer.of(0xab)))).toBe('8219fbbb' + '83050941ab');
+    expect(wire(signal(3))).toBe('8219fbbc' + '820381820102');
+  });
+
   test('a scope may cover every ID', () => {
     expect(dialect.unwrap(carrying([64444, [0, [[1, MAX_U64]]]]))).toMatchObject({ scope: [[1, MAX_U64]] });
   });
