@@ -54,8 +54,8 @@ export class Router {
     this.ledger.copies.value += count - 1;
     for (let i = 0; i < count; i++) {
       if (targets) {
-        to = this.outlets.get(targets[i]) as Outlet;
-        fate = this.checkWay(bundle, to, arrival, expiresAt);
+        to = this.outlets.get(targets[i]);
+        fate = this.checkWay(bundle, to as Outlet, arrival, expiresAt);
       }
       copies.push({
         bundle,
