@@ -7,26 +7,29 @@ export interface Batch<Item> {
 
 /** Gathers items until their consumer is free, so that batches grow with the load and need no timer. */
 export class Batcher<Item> {
-  private current: (Batch<Item> & { finished: Promise<void> }) | undefined;
+  private readonly batches: (Batch<Item> & { finished: Promise<void>; weight: number })[] = [];
+
+  /** What would take a batch past `heaviest` starts the next one. */
+  constructor(private readonly heaviest: number = Infinity) {}
 
   get isEmpty(): boolean {
-    return this.current === undefined;
+    return this.batches.length === 0;
   }
 
   /** Resolves once the batch that takes these is finished. */
-  add(items: readonly Item[]): Promise<void> {
-    if (!this.current) {
+  add(items: readonly Item[], weight: number = 0): Promise<void> {
+    let batch = this.batches.at(-1);
+    if (!batch || batch.weight + weight > this.heaviest) {
       let finish = (): void => undefined;
       const finished = new Promise<void>((resolve) => (finish = resolve));
-      this.current = { items: [], finish, finished };
+      this.batches.push((batch = { items: [], finish, finished, weight: 0 }));
     }
-    for (const item of items) this.current.items.push(item);
-    return this.current.finished;
+    for (const item of items) batch.items.push(item);
+    batch.weight += weight;
+    return batch.finished;
   }
 
   take(): Batch<Item> | undefined {
-    const batch = this.current;
-    this.current = undefined;
-    return batch;
+    return this.batches.shift();
   }
 }

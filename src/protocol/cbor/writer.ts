@@ -3,6 +3,7 @@ import { ARRAY, BYTES, UINT } from './major-type';
 
 /** Up to here a loop is cheaper than a call into the runtime. */
 const SHORT_COPY = 48;
+const POOL_SIZE = 96 * 1024;
 
 /** The size of an unsigned integer, or of the head of an array or string of that length. */
 export function headSize(value: U64): number {
@@ -17,13 +18,23 @@ export function stringSize(length: number): number {
   return headSize(length) + length;
 }
 
+let pool = Buffer.alloc(0);
+let poolUsed = 0;
+
+/** Node's own pool is spent after seven bundles of 1 KiB, and a new one costs more than building one does. */
+function allocate(size: number): Buffer {
+  if (size > POOL_SIZE / 8) return Buffer.allocUnsafeSlow(size);
+  if (poolUsed + size > pool.length) [pool, poolUsed] = [Buffer.allocUnsafeSlow(POOL_SIZE), 0];
+  return pool.subarray(poolUsed, (poolUsed += size));
+}
+
 /** Writes CBOR in its shortest form into one buffer, whose size the caller has worked out. */
 export class CborWriter {
   readonly bytes: Buffer;
   offset = 0;
 
   constructor(size: number) {
-    this.bytes = Buffer.allocUnsafe(size);
+    this.bytes = allocate(size);
   }
 
   byte(value: number): void {

@@ -3,7 +3,7 @@
 --       highestId, doubted, idJump
 -- @include commit
 local PARCELS_A_STEP = 64
-local BUNDLES_A_STEP = 1024
+local BUNDLES_A_STEP = 2048
 local BYTES_A_STEP = 4 * 1024 * 1024
 local PROBES = 8
 local SILENCE_BEFORE_SCOUTING = 5
