@@ -3,6 +3,16 @@ import { hex, nest, PORT, seededRandom, useVirtualWorlds } from '../support/virt
 const rig = useVirtualWorlds();
 
 describe('nested tunnels', () => {
+  it('repeat nothing that still waits in the tunnel below, however long it waits', async () => {
+    const { world } = rig;
+    const tunnel = { brm: { timeout: '1s', maxTimeout: '1s' } };
+    const [a] = await world.pair({ tunnel, carrier: { rate: '80kbit' }, edit: nest({}) });
+    const bundles = world.send(100, { payload: Buffer.alloc(1000) });
+    await world.time.run(20_000);
+    expect(hex(world.at(PORT.siteB))).toEqual(hex(bundles));
+    expect(await a.metric('retransmissions_total')).toBe(0);
+  });
+
   it.each([
     ['each with BRM', {}, [{}, {}]],
     ['with BRM only outermost', { brm: false }, [{ brm: false }, {}]],

@@ -85,7 +85,23 @@ describe('transmission IDs', () => {
       world.send(1);
       await run(10);
     }
-    expect(peer.ids).toEqual([1, 2 ** 26 + 2, 2 ** 26 + 3]);
+    const [first, second, third] = peer.ids as number[];
+    expect([first, second > 2 ** 26, third - second]).toEqual([1, true, 1]);
+  });
+
+  it('jump further if the jump itself is lost, and the gateway with it', async () => {
+    const { world, gateway, peer, run } = await facingPeer(rig.world);
+    world.send(1);
+    await run(10);
+    for (let life = 0; life < 2; life++) {
+      gateway.crash();
+      await rig.server.call('set', await countKey(), 1);
+      gateway.weather.doubts = 1;
+      await gateway.start();
+      world.send(100);
+      await run(10);
+    }
+    expect(new Set(peer.ids).size).toBe(201);
   });
 
   it.each([

@@ -22,6 +22,7 @@ const LEASE_TIME = 3000;
 const LONGEST_CALL = 500;
 /** More IDs than a store can have given out in the writes that it lost. */
 const ID_JUMP = 2 ** 26;
+const IDS_A_MILLISECOND = 256;
 
 /** A neighbour's name, or a tunnel's with its peer's node ID. */
 export interface BacklogId {
@@ -184,8 +185,9 @@ export class BacklogStore {
   private sendingTerms({ budget, fallback, stirred }: Capacity): object {
     const { quota, brm, open, overhead, pace, maxTransmissionId } = this.carrier();
     const { window, windowBytes } = brm ?? LEASE;
+    const now = this.time.now();
     return {
-      now: this.time.now(),
+      now,
       quota,
       brm: brm !== undefined,
       window,
@@ -197,7 +199,7 @@ export class BacklogStore {
       fallback,
       stirred,
       highestId: this.highestId,
-      idJump: Math.min(ID_JUMP, Math.floor(maxTransmissionId / 1024)),
+      idJump: idJump(maxTransmissionId, now),
     };
   }
 
@@ -231,6 +233,12 @@ export class BacklogStore {
     this.pathClock.catchUp(this.standing.clock);
     return rest;
   }
+}
+
+/** It grows with the time, so that if the jump itself is lost, the next one lands beyond its IDs. */
+function idJump(maxId: number, now: number): number {
+  const least = Math.min(ID_JUMP, Math.floor(maxId / 1024));
+  return least + ((now * IDS_A_MILLISECOND) % (least * 64 || 1));
 }
 
 /** Tunnels to one peer share a tag, since they share its transmission count. */

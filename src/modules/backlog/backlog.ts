@@ -13,6 +13,12 @@ import type { Account, Ledger } from './ledger';
 import { PathClock } from './path-clock';
 import { SignalQueue } from './signal-queue';
 
+/**
+ * A step holds no more than it can send on, in bytes and a share for each bundle. Under overload a step
+ * that held all that had arrived would leave ever less time for sending.
+ */
+const WEIGHT_A_STEP = 2 * 1024 * 1024;
+const BUNDLE_WEIGHT = 1024;
 const PAUSE_AFTER_FAULT = 1000;
 /** An idle backlog is swept this long after an expiry, so that one sweep serves many. */
 const EXPIRY_GRAIN = 100;
@@ -43,8 +49,11 @@ export class Backlog {
   readonly store: BacklogStore;
   readonly dispatcher: Dispatcher;
   readonly account: Account;
+  /** Whether bundles wait for their turn. `onQueueChange` is for the tunnels that run over this one. */
+  hasQueue = false;
+  onQueueChange: (() => void) | undefined;
   private readonly pathClock: PathClock;
-  private readonly arrivals = new Batcher<Consignment>();
+  private readonly arrivals = new Batcher<Consignment>(WEIGHT_A_STEP);
   private readonly signals = new SignalQueue();
   private alarm: { timer: Timer; at: number } | undefined;
   private stepping = false;
@@ -80,7 +89,7 @@ export class Backlog {
   /** Call when anything about the carrier, the phase or the backlog in Redis may have changed. */
   review(): void {
     const open = this.carrier.open && this.context.phase === 'running';
-    this.pathClock.run(open);
+    this.pathClock.run(open && !this.carrier.congested);
     this.stirred ||= open && !this.wasOpen;
     this.wasOpen = open;
     this.windowHasRoom = true;
@@ -91,7 +100,7 @@ export class Backlog {
   /** Resolves once each is held, is handed on, or has a fate. The caller bounds how many it has waiting. */
   offer(consignments: readonly Consignment[]): Promise<void> {
     if (consignments.length === 0) return Promise.resolve();
-    const done = this.arrivals.add(consignments);
+    const done = this.arrivals.add(consignments, totalBytes(consignments) + consignments.length * BUNDLE_WEIGHT);
     this.plan();
     return done;
   }
@@ -143,7 +152,7 @@ export class Backlog {
       due = Math.min(due, standing.nextExpiry + EXPIRY_GRAIN - time.now());
     if (standing.nextTimer !== undefined) {
       const left = standing.nextTimer - this.pathClock.now();
-      if (left <= 0 || this.wasOpen) due = Math.min(due, left);
+      if (left <= 0 || this.pathClock.isRunning) due = Math.min(due, left);
     }
     return due;
   }
@@ -180,6 +189,9 @@ export class Backlog {
     batch?.finish();
     this.stepping = false;
     this.plan(pause);
+    if (this.hasQueue === (this.store.standing?.waitingRank !== undefined)) return;
+    this.hasQueue = !this.hasQueue;
+    this.onQueueChange?.();
   }
 
   /** Without BRM, bundles that have nothing to wait for never touch Redis. Gives the others. */

@@ -24,6 +24,7 @@ const NOWHERE: Carrier = {
   brm: undefined,
   maxTransmissionId: Number.MAX_SAFE_INTEGER,
   open: false,
+  congested: false,
   pace: UNPACED,
   overhead: 0,
   fallback: undefined,

@@ -21,6 +21,8 @@ export interface Carrier {
   readonly brm: BrmConfig | undefined;
   readonly maxTransmissionId: number;
   readonly open: boolean;
+  /** What was sent may still wait in a tunnel below. Timers stand still, or repeats would pile up there. */
+  readonly congested: boolean;
   readonly pace: Pace;
   /** About how many bytes the path adds to each bundle. */
   readonly overhead: number;

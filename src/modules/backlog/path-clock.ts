@@ -7,13 +7,17 @@ export class PathClock {
 
   constructor(private readonly clock: Clock) {}
 
+  get isRunning(): boolean {
+    return this.runningSince !== undefined;
+  }
+
   now(): number {
     const since = this.runningSince;
     return this.reading + (since === undefined ? 0 : this.clock.monotonic() - since);
   }
 
   run(open: boolean): void {
-    if (open === (this.runningSince !== undefined)) return;
+    if (open === this.isRunning) return;
     this.reading = this.now();
     this.runningSince = open ? this.clock.monotonic() : undefined;
   }

@@ -10,7 +10,7 @@ const scratch = Buffer.allocUnsafeSlow(16 * 1024);
 /**
  * Writes what tells a bundle from every other: a digest of its primary block, which has its identity,
  * and of its payload, since some peers give two bundles one identity. Extension blocks change on the
- * way and are left out. `salt` tells the further copies of one bundle apart.
+ * way and are left out. `salt` tells the copies of one bundle apart, where there are several.
  */
 export function writeBundleKey(bundle: Bundle, salt: string, keys: Buffer, offset: number): void {
   const { bytes, primaryStart, primaryEnd } = bundle;

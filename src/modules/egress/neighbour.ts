@@ -43,6 +43,7 @@ export class Neighbour implements Outlet {
   readonly fallback = undefined;
   readonly maxTransmissionId = 0;
   readonly overhead = 0;
+  readonly congested = false;
   readonly pace: Pacer;
   private readonly gate: Gate;
   private port: Port;

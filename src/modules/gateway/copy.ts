@@ -17,6 +17,8 @@ export interface Arrival {
 /** A bundle in the pipeline, once for each place that it goes to. */
 export interface Copy extends Consignment, Candidate {
   readonly arrival: Arrival;
+  /** Of the copies of its bundle. */
+  readonly isFirst: boolean;
   /** Undefined if it has a fate from the start. */
   readonly to: Outlet | undefined;
   /** It is for this node, and `to` is the tunnel that it belongs to. */

@@ -20,6 +20,8 @@ export class Outlets {
   private readonly outlets = new Map<string, Outlet>();
   /** By local endpoint, then by the peer's node. */
   private endpoints = new Map<string, Map<string, Tunnel[]>>();
+  /** Those that run over another tunnel. */
+  private nested: Tunnel[] = [];
   private readonly listeners: (() => void)[] = [];
   private readonly context: NeighbourContext & TunnelContext;
   private closed = false;
@@ -100,6 +102,7 @@ export class Outlets {
       this.outlets.set(name, neighbour);
     }
     this.endpoints = new Map();
+    this.nested = [];
     const done = new Set<string>();
     for (const name of config.tunnels.keys()) this.wire(name, config, done);
     for (const outlet of this.outlets.values()) this.backlogs.attach(outlet.backlog, outlet);
@@ -121,11 +124,19 @@ export class Outlets {
     tunnel.configure(settings, wiring);
     this.outlets.set(name, tunnel);
     done.add(name);
+    if (wiring.via.kind === 'tunnel') {
+      this.nested.push(tunnel);
+      wiring.via.backlog.onQueueChange = this.reviewNested;
+    }
 
     const peers = this.endpoints.get(local.text) ?? new Map<string, Tunnel[]>();
     this.endpoints.set(local.text, peers.set(peer.node, [...(peers.get(peer.node) ?? []), tunnel]));
     return tunnel;
   }
+
+  private readonly reviewNested = (): void => {
+    for (const tunnel of this.nested) tunnel.backlog.review();
+  };
 
   private review(): void {
     for (const outlet of this.outlets.values()) outlet.backlog.review();

@@ -93,7 +93,7 @@ export class Pipeline {
   private account(copies: readonly Copy[]): void {
     if (this.reports.enabled) {
       for (const copy of copies)
-        if (copy.salt === '' && isOursToReport(copy)) this.reports.received(copy.bundle);
+        if (copy.isFirst && isOursToReport(copy)) this.reports.received(copy.bundle);
     }
     this.countDrops(copies);
   }

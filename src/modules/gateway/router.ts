@@ -60,7 +60,8 @@ export class Router {
       copies.push({
         bundle,
         original,
-        salt: targets && i > 0 ? targets[i] : '',
+        salt: targets && count > 1 ? targets[i] : '',
+        isFirst: i === 0,
         arrival,
         arrivedAt: arrival.at,
         expiresAt,
@@ -82,6 +83,7 @@ export class Router {
       bundle,
       original: bundle,
       salt: '',
+      isFirst: true,
       arrival,
       arrivedAt,
       expiresAt,

@@ -99,6 +99,11 @@ export class Tunnel implements Outlet {
     return this.state === 'open';
   }
 
+  get congested(): boolean {
+    const { via } = this.wiring;
+    return via.kind === 'tunnel' && (via.backlog.hasQueue || via.congested);
+  }
+
   /** Pausing a tunnel holds its own bundles; the peer's are still answered. */
   get maySignal(): boolean {
     return this.gate.inContact && this.wiring.via.open;
