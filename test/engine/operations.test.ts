@@ -122,3 +122,20 @@ describe('bundles are stranded, and stay held,', () => {
     expect([gateway.operations.stranded(), await gateway.dropped('expired')]).toEqual([[], 3]);
   });
 });
+
+it('stops discarding stranded bundles when their tunnel returns, and so spares its new ones', async () => {
+  const { world, gateway, run } = await facingPeer(rig.world, { tunnel: { paused: true } });
+  world.send(1000);
+  await run(100);
+  const { tunnels, policy } = gateway.document;
+  gateway.reconfigure((document) => Object.assign(document, { tunnels: {}, policy: [] }));
+  const [{ id }] = gateway.operations.stranded();
+  const discarding = gateway.operations.held(id)!.removeAll();
+  await run(1);
+  gateway.reconfigure((document) => Object.assign(document, { tunnels, policy }));
+  world.send(10);
+  const discarded = await world.time.finish(discarding);
+  await run(100);
+  expect(discarded).toBeLessThan(1000);
+  expect(gateway.held('tunnel')).toBe(1010 - discarded);
+});

@@ -117,7 +117,13 @@ export class BacklogView implements HeldBundles {
     return bundles;
   }
 
+  private get isStranded(): boolean {
+    return this.outlet(this.backlog.id.name)?.backlog !== this.backlog;
+  }
+
+  /** An order for stranded bundles ends if their neighbour or tunnel returns: it never meant the new ones. */
   private async eachStep(act: (found: Listed[]) => Promise<number>): Promise<number> {
+    const wasStranded = this.isStranded;
     let total = 0;
     for (let parcel: number | undefined = 0; parcel !== undefined;) {
       const { found, next } = await this.backlog.store.list(
@@ -125,6 +131,7 @@ export class BacklogView implements HeldBundles {
         SLOT_STATES,
         BUNDLES_A_PAGE,
       );
+      if (wasStranded && !this.isStranded) break;
       total += await act(found);
       parcel = next;
     }
