@@ -87,7 +87,7 @@ describe('the duplicate filter', () => {
   });
 
   it.each([[['site', 'spare']], [['spare', 'site']]])(
-    'gives each of %j one copy, although the spare refuses at first',
+    'gives each of %j one copy, although the spare refuses at first and the list is reordered',
     async (to) => {
       const { world, gateway, peer, run } = await facingPeer(rig.world, {
         edit: spareNeighbour({ paused: true, quota: '10B' }),
@@ -98,6 +98,7 @@ describe('the duplicate filter', () => {
         peer.send(id, bundle);
         await run(100);
         gateway.reconfigure(spareNeighbour());
+        gateway.reconfigure(({ policy }) => policy[0].to.reverse());
       }
       expect(peer.answers).toEqual({ 1: 4, 2: 0, 3: 3 });
       expect(hex([...world.at(PORT.siteA), ...world.at(SPARE_PORT)])).toEqual(hex([bundle, bundle]));

@@ -100,7 +100,10 @@ export class Backlog {
   /** Resolves once each is held, is handed on, or has a fate. The caller bounds how many it has waiting. */
   offer(consignments: readonly Consignment[]): Promise<void> {
     if (consignments.length === 0) return Promise.resolve();
-    const done = this.arrivals.add(consignments, totalBytes(consignments) + consignments.length * BUNDLE_WEIGHT);
+    const done = this.arrivals.add(
+      consignments,
+      totalBytes(consignments) + consignments.length * BUNDLE_WEIGHT,
+    );
     this.plan();
     return done;
   }

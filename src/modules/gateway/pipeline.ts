@@ -92,8 +92,7 @@ export class Pipeline {
   /** Reports the reception of these copies, and counts those that have a fate by now. */
   private account(copies: readonly Copy[]): void {
     if (this.reports.enabled) {
-      for (const copy of copies)
-        if (copy.isFirst && isOursToReport(copy)) this.reports.received(copy.bundle);
+      for (const copy of copies) if (copy.isFirst && isOursToReport(copy)) this.reports.received(copy.bundle);
     }
     this.countDrops(copies);
   }
