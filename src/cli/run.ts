@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { Application } from '../application';
+import { tuneHeap } from './heap-tuning';
 
 interface RunOptions {
   readonly config: string;
@@ -22,6 +23,7 @@ async function run({ config, dropOverlay = false }: RunOptions): Promise<void> {
   let onHangUp = (): void => void (hungUp = true);
   process.on('SIGHUP', () => onHangUp());
 
+  tuneHeap();
   const { loadConfig } = await import('../modules/config/load-config.js');
   const file = loadConfig(config);
   const { ProcessLog } = await import('../modules/log/process-log.js');

@@ -55,19 +55,32 @@ export class Pipeline {
       }
     }
     this.account(copies);
-    for (const group of byDestination(copies)) void this.buffered(group);
+    for (const group of byDestination(copies)) this.buffered(group);
   }
 
-  private async buffered(group: Copy[]): Promise<void> {
+  private buffered(group: Copy[]): void {
     const share = this.shareFor(group[0]);
-    const taken = group.filter((copy) => {
-      if (!share.take(copy.bundle.bytes.length)) copy.fate = BUFFER_FULL;
-      return !copy.fate;
-    });
-    const bytes = totalBytes(taken);
-    if (taken.length > 0) await this.handOn(taken);
-    share.give(bytes, taken.length);
-    this.countDrops(group);
+    const taken: Copy[] = [];
+    const shed: Copy[] = [];
+    for (const copy of group) (share.take(copy.bundle.bytes.length) ? taken : shed).push(copy);
+    if (shed.length > 0) this.shed(shed);
+    if (taken.length > 0) void this.handOnAndRelease(taken, share);
+  }
+
+  private async handOnAndRelease(copies: Copy[], share: BufferShare): Promise<void> {
+    const bytes = totalBytes(copies);
+    await this.handOn(copies);
+    share.give(bytes, copies.length);
+    this.countDrops(copies);
+  }
+
+  /** Under overload dropping has to be cheap, so one entry among the recent drops stands for them all. */
+  private shed(copies: readonly Copy[]): void {
+    const [first] = copies;
+    first.fate = BUFFER_FULL;
+    this.drops.add(causeOf(first) as DropCause, first.bundle, copies.length);
+    if (!this.reports.enabled || first.isLocal) return;
+    for (const { bundle } of copies) this.reports.deleted(bundle, BUFFER_FULL);
   }
 
   /** Takes unwrapped bundles. The bundles around them have their room in the buffer until this resolves. */
