@@ -100,7 +100,13 @@ export class OverlayKeeper {
         const next = successor(base, change(this.revision.overlay));
         const config = this.effective.resolve(next.overlay);
         await vet?.(config);
-        if (await this.overlays.replace(base, next)) return this.adopt(next);
+        if (!(await this.overlays.replace(base, next))) continue;
+        await this.adopt(next);
+        if (this.misfit === undefined) return;
+        throw new Problem(
+          409,
+          `The change is stored, but not in force: the file was reloaded meanwhile, and ${this.misfit}`,
+        );
       }
       throw new Problem(409, 'Other replicas keep changing the configuration. Nothing was done; try again.');
     });
