@@ -6,6 +6,9 @@ import { roomIn, type Subject } from './subjects/subject';
 import { interruption } from './waiting';
 
 /** A running subject between its source and its sink. */
+/** Half the default `brm.windowBytes`. More would measure a backlog, which the overload scenario does. */
+const WINDOW_BYTES = 8 * 1024 * 1024;
+
 export interface Lane {
   readonly subject: Subject;
   readonly generator: Generator;
@@ -31,7 +34,8 @@ export class Stage {
     interruption.signal.throwIfAborted();
     const path = await this.own(subject).start();
     const generator = this.own(new Generator(this.generatorProgram, payload, path));
-    return { subject, generator, window: Math.min(this.options.window, roomIn(subject, payload)) };
+    const window = Math.min(this.options.window, roomIn(subject, payload), Math.ceil(WINDOW_BYTES / payload));
+    return { subject, generator, window };
   }
 
   async lanes(subjects: Subject[], payload: number): Promise<Lane[]> {

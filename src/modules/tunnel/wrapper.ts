@@ -63,7 +63,7 @@ export class Wrapper {
       ? (this.config.segmentSize ?? this.room(mtu))
       : Infinity;
     const outers: Outer[] = [];
-    for (let first = 0, count = 1; first < departures.length; first += count) {
+    for (let first = 0, count: number; first < departures.length; first += count) {
       const { consignment, transmissionId, wait } = departures[first];
       let { expiresAt } = consignment;
       count = this.config.gather ? gathered(departures, first, this.config.gather.size, mtu) : 1;
