@@ -52,6 +52,18 @@ describe('a refusal by the peer', () => {
     expect(gateway.held('tunnel')).toBe(0);
   });
 
+  it('is logged by the sender, once however many are parked', async () => {
+    const { world, gateway, peer, run } = await facingPeer(rig.world);
+    peer.answerAll(6);
+    for (let i = 0; i < 3; i++) {
+      world.send(1);
+      await run(100_000);
+    }
+    expect(gateway.lines.filter(({ message }) => message.includes('parked'))).toMatchObject([
+      { level: 'warn', fields: { to: 'tunnel', parked: 1 } },
+    ]);
+  });
+
   it.each([5, 6, 8])('with code %d moves the bundle to the fallback', async (code) => {
     const { world, gateway, peer, run } = await facingPeer(rig.world, {
       tunnel: { fallback: 'spare' },

@@ -52,6 +52,25 @@ describe('two gateways', () => {
     expect(hex(rig.world.at(PORT.siteB))).toEqual(hex(bundles));
   });
 
+  it('log the start and the end of a silence, and a flapping one only once a minute', async () => {
+    const [a] = await rig.world.pair();
+    const told = () => a.lines.filter(({ message }) => message.includes('silent')).map(({ level }) => level);
+    const outage = async (length: number) => {
+      rig.world.network.path = () => [];
+      rig.world.send(1);
+      await rig.world.time.run(length);
+      expect(a.status('tunnel').state).toBe('silent');
+      rig.world.network.path = () => [5];
+      await rig.world.time.run(length * 2);
+      expect(a.held('tunnel')).toBe(0);
+    };
+    await outage(8000);
+    await outage(8000);
+    expect(told()).toEqual(['warn', 'info']);
+    await outage(600_000);
+    expect(told()).toEqual(['warn', 'info', 'warn', 'info']);
+  });
+
   it('keep to the rate of the carrier and of the site', async () => {
     await rig.world.pair({ carrier: { rate: '8Mbit' } }, { site: { rate: '4Mbit' } });
     const bundles = rig.world.send(2000, { payload: Buffer.alloc(940) });

@@ -12,6 +12,7 @@ import { failureCause } from './failure-cause';
 import type { Account, Ledger } from './ledger';
 import { PathClock } from './path-clock';
 import { SignalQueue } from './signal-queue';
+import { TroubleLog } from './trouble-log';
 
 /**
  * A step holds no more than it can send on, in bytes and a share for each bundle. Under overload a step
@@ -53,6 +54,7 @@ export class Backlog {
   hasQueue = false;
   onQueueChange: (() => void) | undefined;
   private readonly pathClock: PathClock;
+  private readonly troubles: TroubleLog;
   private readonly arrivals = new Batcher<Consignment>(WEIGHT_A_STEP);
   private readonly signals = new SignalQueue();
   private alarm: { timer: Timer; at: number } | undefined;
@@ -72,6 +74,7 @@ export class Backlog {
   ) {
     const { store, clock, time, log, ledger, writer } = context;
     this.pathClock = new PathClock(clock);
+    this.troubles = new TroubleLog(id.name, clock, log);
     this.account = ledger.account(id.name, id.peer !== undefined);
     this.store = new BacklogStore(id, writer, store, time, this.pathClock, () => this.carrier);
     this.dispatcher = new Dispatcher(id.name, this.store, this.account, ledger, clock, log);
@@ -192,6 +195,7 @@ export class Backlog {
     batch?.finish();
     this.stepping = false;
     this.plan(pause);
+    if (this.store.standing) this.troubles.note(this.store.standing, Boolean(this.carrier.brm));
     if (this.hasQueue === (this.store.standing?.waitingRank !== undefined)) return;
     this.hasQueue = !this.hasQueue;
     this.onQueueChange?.();
