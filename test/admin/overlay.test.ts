@@ -29,7 +29,10 @@ test('changes are checked like the file, caught by ETag, outlive kill -9, and ca
     'tunnels.to-c.via',
   ]);
   const needed = await gateway.api('DELETE', 'neighbours/carrier');
-  expect([needed.status, needed.body.errors[0].field]).toEqual([409, 'tunnels.to-b.via']);
+  expect(needed.body).toMatchObject({
+    status: 409,
+    errors: [{ field: 'tunnels.to-b.via', detail: 'still names "carrier", so change that first' }],
+  });
 
   const read = await gateway.api('GET', 'tunnels/to-b');
   expect(read.body).toMatchObject({

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { isMapping } from '../config/document';
+import { quote } from '../config/quote';
 import { NAME, NAME_FIX } from '../config/schema/values';
 import { Operations } from '../gateway/operations';
 import { checkIfMatch, etagOf } from './http/etag';
@@ -78,10 +79,13 @@ export class Outlets {
   }
 
   remove(section: Section, name: string, order: HeldOrder, ifMatch?: string): Promise<HeldOutcome> {
-    return this.editor.edit((overlay) => {
+    const change = (overlay: Overlay): Overlay => {
       checkIfMatch(ifMatch, this.definition(overlay, section, name) ?? missing(section, name));
       return withDeletion(overlay, section, name, this.effective.file);
-    }, order);
+    };
+    return this.editor.edit(change, order).catch((error: unknown) => {
+      throw asStillNamed(error, name);
+    });
   }
 
   async setPaused(section: Section, name: string, paused: boolean): Promise<OutletDocument> {
@@ -101,6 +105,18 @@ export class Outlets {
   private definition(overlay: Overlay, section: Section, name: string): Definition | undefined {
     return sectionOf(overlaid(this.effective.file, overlay), section).get(name);
   }
+}
+
+/** The file's check takes a reference to what is being deleted for a misspelling, and suggests another name. */
+function asStillNamed(error: unknown, name: string): unknown {
+  if (!(error instanceof Problem) || !error.errors) return error;
+  const errors = error.errors.map(({ field, detail }) => ({
+    field,
+    detail: detail.includes(` named ${quote(name)}`)
+      ? `still names ${quote(name)}, so change that first`
+      : detail,
+  }));
+  return Problem.inFields(errors, error.status);
 }
 
 function missing(section: Section, name: string): never {

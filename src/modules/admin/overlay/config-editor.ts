@@ -88,7 +88,8 @@ async function refuseIfHolding(leaving: ReadonlyMap<string, HeldBundles>): Promi
   for (const [name, held] of leaving) {
     const { bundles } = await held.count();
     if (bundles === 0) continue;
-    const detail = `"${name}" holds ${bundles} bundles; add ?held=move&to=NAME, ?held=keep or ?held=discard`;
+    const count = bundles === 1 ? '1 bundle' : `${bundles} bundles`;
+    const detail = `"${name}" holds ${count}; add ?held=move&to=NAME, ?held=keep or ?held=discard`;
     throw Problem.inFields([{ field: 'held', detail }], 409);
   }
 }
