@@ -37,8 +37,9 @@ Each gateway is a real process with its own Redis. Starting them...`);
     }
   }
 
-  killed(held: number): void {
-    this.say(`Killed gateway A with SIGKILL while it held ${figure(held)} bundles. Restarting it...`);
+  /** Gives no count: B accepts more between the last reading and the kill, which would look like a loss. */
+  killed(): void {
+    this.say('Killed gateway A with SIGKILL in mid-flow. Restarting it...');
   }
 
   restarted(held: number): void {

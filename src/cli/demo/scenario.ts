@@ -23,7 +23,7 @@ export interface DemoResult {
 
 export interface Audience {
   progress(sent: number, held: number, delivered: number): void;
-  killed(held: number): void;
+  killed(): void;
   restarted(held: number): void;
 }
 
@@ -42,7 +42,7 @@ export async function playScenario(testbed: Testbed, audience: Audience): Promis
     return safe >= BUNDLES && sites.delivered >= CRASH_FROM;
   });
   await a.end('SIGKILL');
-  audience.killed(firstLife('held_bundles'));
+  audience.killed();
 
   toB.isUp = (): boolean => true;
   a.launch();
