@@ -5,10 +5,10 @@ import { Gateways } from './subjects/gateways';
 import { roomIn, type Subject } from './subjects/subject';
 import { interruption } from './waiting';
 
-/** A running subject between its source and its sink. */
 /** Half the default `brm.windowBytes`. More would measure a backlog, which the overload scenario does. */
 const WINDOW_BYTES = 8 * 1024 * 1024;
 
+/** A running subject between its source and its sink. */
 export interface Lane {
   readonly subject: Subject;
   readonly generator: Generator;
