@@ -17,7 +17,3 @@ export function spelledFor(local: string, address: string): string {
 export function canReach(local: string, address: string): boolean {
   return local === '::' || isIPv6(local) === isIPv6(address);
 }
-
-export function hostPortText(host: string, port: number): string {
-  return isIPv6(host) ? `[${host}]:${port}` : `${host}:${port}`;
-}

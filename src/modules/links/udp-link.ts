@@ -1,7 +1,7 @@
 import type { NeighbourConfig, UdpLinkConfig } from '../config/config';
+import { formatHostPort } from '../config/schema/addresses';
 import type { UdpSocket } from './datagram-socket';
 import { intake } from './intake';
-import { hostPortText } from './ip-address';
 import type { LinkStatus, Port, Receiver } from './link';
 import type { LinkContext, LinkDriver } from './link-driver';
 import { UdpPort } from './udp-port';
@@ -41,7 +41,7 @@ export class UdpLink implements LinkDriver {
       name: config.name,
       type: 'udp',
       up: socket !== undefined && !this.closed,
-      address: hostPortText(host, port),
+      address: formatHostPort({ host, port }),
       driver: udpDriver(config.driver),
       kernelDrops: socket?.kernelDrops() ?? 0,
     };

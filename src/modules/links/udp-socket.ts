@@ -1,9 +1,10 @@
 import { lookup } from 'node:dns/promises';
+import { formatHostPort } from '../config/schema/addresses';
 import { OperatorError } from '../log/operator-error';
 import { hasAddon, requireAddon } from './addon';
 import { errorCode, type SocketOptions, type UdpSocket } from './datagram-socket';
 import { DgramSocket } from './dgram-socket';
-import { hostPortText, unmapped } from './ip-address';
+import { unmapped } from './ip-address';
 import { NativeUdpSocket } from './native-udp-socket';
 
 export interface UdpOptions extends SocketOptions {
@@ -39,7 +40,7 @@ export async function openUdpSocket(options: UdpOptions): Promise<UdpSocket> {
   } catch (error) {
     if (error instanceof OperatorError) throw error;
     const code = errorCode(error);
-    const where = hostPortText(options.host, options.port);
+    const where = formatHostPort(options);
     throw new OperatorError(`cannot listen on UDP ${where}: ${BIND_FAULTS[code] ?? code}`);
   }
 }

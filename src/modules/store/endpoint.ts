@@ -1,6 +1,7 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import type { HostPort, RedisConfig, SecretSource } from '../config/config';
 import { readFileBytes } from '../config/read-file';
+import { formatHostPort } from '../config/schema/addresses';
 import { readSecret } from '../config/secrets';
 import { OperatorError } from '../log/operator-error';
 
@@ -18,8 +19,7 @@ const DEFAULT_PORT = 6379;
 const URL_FORMS = 'redis://HOST:PORT/DATABASE, rediss://HOST:PORT/DATABASE or unix:///PATH';
 
 export function describeAddress(address: Address): string {
-  if ('path' in address) return address.path;
-  return address.host.includes(':') ? `[${address.host}]:${address.port}` : `${address.host}:${address.port}`;
+  return 'path' in address ? address.path : formatHostPort(address);
 }
 
 export function accessOf(config: RedisConfig): Access {
