@@ -120,7 +120,7 @@ export class Backlog {
 
   /** The peer sent something, so there is no reason to probe it only every few minutes. */
   stir(): void {
-    if ((this.store.standing?.silence ?? 0) <= 1) return;
+    if (!this.store.standing?.isSilent) return;
     this.stirred = true;
     this.plan();
   }
@@ -151,7 +151,7 @@ export class Backlog {
     const { standing } = this.store;
     const { clock, time, phase } = this.context;
     if (phase !== 'running') return Infinity;
-    if (!standing || this.advancedAt === -Infinity || (this.stirred && standing.silence > 1)) return 0;
+    if (!standing || this.advancedAt === -Infinity || (this.stirred && standing.isSilent)) return 0;
     const since = clock.monotonic() - this.advancedAt;
     let due = this.context.pollInterval(standing.bundles > 0) - since;
     if (standing.nextExpiry !== undefined)

@@ -24,8 +24,8 @@ export interface Standing {
   readonly waitingRank?: number;
   readonly roundTrip?: number;
   readonly wait: number;
-  /** Timeouts in a row with no signal. */
-  readonly silence: number;
+  /** One round with no signal is a lost datagram; a second in a row is a silent peer. */
+  readonly isSilent: boolean;
   readonly bytes: number;
   readonly bundles: number;
   readonly byState: Readonly<Record<SlotState, number>>;
@@ -46,7 +46,7 @@ export function readStanding(reply: Reply): Standing {
     waitingRank: known(rank),
     roundTrip: known(roundTrip),
     wait,
-    silence,
+    isSilent: silence > 1,
     bytes,
     bundles: counts.reduce((sum, count) => sum + count),
     byState: { waiting, inFlight, blocked, deferred, parked, leased, moving },

@@ -18,7 +18,7 @@ export class TroubleLog {
 
   note(standing: Standing, hasBrm: boolean): void {
     const { to, log } = this;
-    const isSilent = hasBrm && standing.silence > 1;
+    const isSilent = hasBrm && standing.isSilent;
     if (!isSilent && this.silence.isTold) log.info({ to }, 'the peer is no longer silent');
     if (this.isNews(this.silence, isSilent)) {
       log.warn({ to }, "the peer is silent, so bundles stay held; look at the path and at the peer's drops");

@@ -82,8 +82,7 @@ function statusOf(outlet: Outlet, now: number): OutletStatus {
   const { standing } = backlog.store;
   const held = heldStatus(standing, now);
   const nextContact = outlet.nextContact(now);
-  // One unanswered round is a lost datagram; a second is a silent peer.
-  const silent = state === 'open' && brm && (standing?.silence ?? 0) > 1;
+  const silent = state === 'open' && brm && standing?.isSilent;
   return {
     name,
     kind,
