@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { inspect } from 'node:util';
 import { OperatorError } from '../../src/modules/log/operator-error';
+import { Connection, ConnectionLost } from '../../src/modules/store/connection';
 import { scriptOf } from '../../src/modules/store/script';
+import { checkServer } from '../../src/modules/store/server-check';
 import { StoreClosed, StoreFull } from '../../src/modules/store/store';
 import { eventually, openStore, TestRedis, type TestRedisOptions, TestStore } from '../support/redis';
 import type { StoreOptions } from '../support/redis';
@@ -176,6 +178,22 @@ describe('an outage', () => {
 });
 
 describe('the check', () => {
+  test('believes nothing that a server says while it loads its log', async () => {
+    const redis = own(await TestRedis.start({ settings: ['key-load-delay 100'] }));
+    await redis.call('eval', "for i = 1, 300000 do redis.call('SET', 'k', i) end", 0);
+    await redis.kill();
+    const loaded = redis.restart();
+    await eventually(async () => /aof_enabled:0/.test(await redis.call('info').catch(() => '')));
+    const connection = new Connection({ path: redis.socket }, {}, 30_000);
+    await connection.open();
+    const outcome = await checkServer(connection, false).catch((error) => error);
+    connection.close('done');
+    await redis.call('config', 'set', 'key-load-delay', 0);
+    await loaded;
+    expect(outcome).toBeInstanceOf(ConnectionLost);
+    expect(outcome.message).toMatch(/still loading/);
+  });
+
   test.each([
     ['unsynced', ['appendfsync everysec']],
     ['unsynced', ['no-appendfsync-on-rewrite yes']],

@@ -31,7 +31,7 @@ export async function readInfo(connection: Connection, ...sections: string[]): P
   return Object.fromEntries(fields.map(([, name, value]) => [name, value]));
 }
 
-/** Throws an OperatorError for a server that must not be used, and ConnectionLost for one that is no master. */
+/** Throws an OperatorError for a server that must not be used, and ConnectionLost for one that may be later. */
 export async function checkServer(connection: Connection, sharded: boolean): Promise<Findings> {
   const [info, settings] = await Promise.all([readInfo(connection), readSettings(connection)]);
   const server = `Redis at ${connection.name}`;
@@ -45,6 +45,8 @@ export async function checkServer(connection: Connection, sharded: boolean): Pro
   const policy = info.maxmemory_policy ?? settings['maxmemory-policy'];
   checkEviction(connection, policy);
   checkRole(connection, info);
+  // While Redis replays its log it reports the log as off, and it may be done before our next command.
+  if (info.loading === '1') throw new ConnectionLost(`${server}: it is still loading its data`);
 
   const durability = durabilityOf(info, settings);
   const warnings = [
