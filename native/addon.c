@@ -34,6 +34,11 @@ NAPI_MODULE_INIT() {
       EXPORT("openLinkEvents", open_link_events),
       EXPORT("describeInterface", describe_interface),
       EXPORT("isRunning", is_running),
+#ifdef HAS_OPENSSL
+      EXPORT("makeGcm", make_gcm),
+      EXPORT("sealGcm", seal_gcm),
+      EXPORT("openGcm", open_gcm),
+#endif
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);
   return exports;

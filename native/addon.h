@@ -1,5 +1,5 @@
-// The addon makes system calls on batches and nothing more; src/modules/links/addon.ts describes its
-// functions, and the policy is in TypeScript beside it. A socket is known by its file descriptor.
+// The addon makes system calls on batches, and calls OpenSSL; src/modules/links/addon.ts describes its
+// functions, and the policy is in TypeScript. A socket is known by its file descriptor.
 #ifndef BIBEGW_ADDON_H
 #define BIBEGW_ADDON_H
 
@@ -25,7 +25,8 @@ typedef char text_t[80];
 
 // values.c
 // Reads one argument for each letter of `types`, or throws a TypeError and gives false.
-// i: int32_t, b: bytes_t from a Buffer, t: table_t from an Int32Array, s: text_t, f: napi_value of a function.
+// i: int32_t, b: bytes_t from a Buffer, t: table_t from an Int32Array, s: text_t, f: napi_value of a function,
+// x: the pointer in an external.
 bool read_arguments(napi_env env, napi_callback_info info, const char *types, ...);
 // Throws an Error whose `code` names `error`, and gives NULL.
 napi_value throw_errno(napi_env env, int error);
@@ -61,5 +62,13 @@ ADDON_FUNCTION(packet_address);
 ADDON_FUNCTION(open_link_events);
 ADDON_FUNCTION(describe_interface);
 ADDON_FUNCTION(is_running);
+
+// gcm.c
+#if __has_include(<openssl/evp.h>)
+#define HAS_OPENSSL
+ADDON_FUNCTION(make_gcm);
+ADDON_FUNCTION(seal_gcm);
+ADDON_FUNCTION(open_gcm);
+#endif
 
 #endif

@@ -26,6 +26,8 @@ static bool read_argument(napi_env env, napi_value value, char type, void *into)
     }
     case 's':
       return napi_get_value_string_utf8(env, value, into, sizeof(text_t), NULL) == napi_ok;
+    case 'x':
+      return napi_get_value_external(env, value, into) == napi_ok;
     default: {
       napi_valuetype kind;
       *(napi_value *)into = value;

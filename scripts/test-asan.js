@@ -1,4 +1,4 @@
-// Runs the tests of the links against an addon built with AddressSanitizer.
+// Runs the tests of the links and of AES-GCM against an addon built with AddressSanitizer.
 const { execFileSync, spawnSync } = require('node:child_process');
 const path = require('node:path');
 const { buildAddon } = require('./build-addon');
@@ -19,5 +19,11 @@ const env = {
   // Node leaves much allocated at exit. Recording a stack for each of its allocations would triple the time.
   ASAN_OPTIONS: 'detect_leaks=0:malloc_context_size=0',
 };
-const jest = [require.resolve('jest/bin/jest'), '--runInBand', 'test/links/', ...process.argv.slice(2)];
+const jest = [
+  require.resolve('jest/bin/jest'),
+  '--runInBand',
+  'test/links/',
+  'native-gcm',
+  ...process.argv.slice(2),
+];
 process.exit(spawnSync(process.execPath, jest, { cwd: root, env, stdio: 'inherit' }).status ?? 1);

@@ -67,6 +67,7 @@ export { acceptBundle, type Requirement, type Requirements } from './bpsec/accep
 export { type AesBits, BcbSource } from './bpsec/bcb-aes-gcm';
 export { BibSource, type ShaBits } from './bpsec/bib-hmac-sha2';
 export { type Examination, examineSecurity, type SecurityReport } from './bpsec/examine';
+export type { Gcm, Sealed } from './bpsec/gcm';
 export { Keyring, wrapKey } from './bpsec/keyring';
 export type { SourceSettings } from './bpsec/parameters';
 export { FULL_SCOPE } from './bpsec/scope';

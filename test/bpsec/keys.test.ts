@@ -205,7 +205,7 @@ test.each([
   { bundles: Infinity, bytes: 100 },
 ])('a content key is replaced at its limit %j', async (limits) => {
   const [a, b] = await pair();
-  const sender = new TunnelSender(a.tunnel(), a.keys, new IvPool(), new OwnKeys(), limits);
+  const sender = new TunnelSender(a.tunnel(), a.keys, new IvPool(), new OwnKeys(), undefined, limits);
   const sent = Array.from({ length: 6 }, () => sender.secure(parseBundle(a.outer())));
   expect(new Set(sent.map((bytes) => parametersOf(bytes).wrappedKey!.toString('hex'))).size).toBe(3);
   expect(sent.reverse().map(b.receive)).toEqual(Array(6).fill('accepted'));

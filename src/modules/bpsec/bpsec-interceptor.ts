@@ -11,6 +11,7 @@ import { Log } from '../log/log';
 import { Metrics, type Tallies } from '../metrics/metrics';
 import { IvPool } from './iv-pool';
 import { Keys } from './keys';
+import { NativeGcm } from './native-gcm';
 import { OwnKeys } from './own-keys';
 import { TunnelReceiver } from './tunnel-receiver';
 import { TunnelSender } from './tunnel-sender';
@@ -26,6 +27,7 @@ export class BpsecInterceptor extends Stage {
   readonly secures = true;
   private readonly ivs = new IvPool();
   private readonly ownKeys = new OwnKeys();
+  private readonly gcm = NativeGcm.ifBuilt();
   private readonly failures: Tallies;
   /** The tunnels whose scope has been warned of. */
   private narrow = new Set<string>();
@@ -48,11 +50,11 @@ export class BpsecInterceptor extends Stage {
   stepFor(point: Point, tunnel: TunnelConfig): Step | undefined {
     if (!tunnel.security) return undefined;
     if (point === 'outgoing') {
-      const sender = new TunnelSender(tunnel, this.keys, this.ivs, this.ownKeys);
+      const sender = new TunnelSender(tunnel, this.keys, this.ivs, this.ownKeys, this.gcm);
       return this.step(tunnel, (bundle) => sender.secure(bundle));
     }
     if (point === 'incoming') {
-      const receiver = new TunnelReceiver(tunnel, this.keys, this.ownKeys);
+      const receiver = new TunnelReceiver(tunnel, this.keys, this.ownKeys, this.gcm);
       return this.step(tunnel, (bundle) => receiver.accept(bundle));
     }
     return undefined;
@@ -60,6 +62,7 @@ export class BpsecInterceptor extends Stage {
 
   private step(tunnel: TunnelConfig, transform: (bundle: Bundle) => Buffer): Step {
     return (bundle) => {
+      this.gcm?.recycle();
       try {
         return parseBundle(transform(bundle), OUR_OWN_BYTES);
       } catch (error) {

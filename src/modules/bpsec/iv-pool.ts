@@ -1,5 +1,5 @@
 import { randomFillSync } from 'node:crypto';
-import { IV_SIZE } from '../../protocol/bpsec/bcb-aes-gcm';
+import { IV_SIZE } from '../../protocol/bpsec/gcm';
 
 const POOL_IVS = 1024;
 

@@ -1,4 +1,5 @@
 import { acceptBundle, type Requirements } from '../../protocol/bpsec/accept';
+import type { Gcm } from '../../protocol/bpsec/gcm';
 import { Keyring } from '../../protocol/bpsec/keyring';
 import type { Bundle } from '../../protocol/bundle';
 import type { TunnelConfig } from '../config/config';
@@ -14,6 +15,7 @@ export class TunnelReceiver {
     private readonly tunnel: TunnelConfig,
     private readonly keys: Keys,
     private readonly ownKeys: OwnKeys,
+    private readonly gcm?: Gcm,
   ) {}
 
   accept(bundle: Bundle): Buffer {
@@ -24,6 +26,7 @@ export class TunnelReceiver {
         peer: this.tunnel.peer,
         bcb: bcb && { keys: this.keyring(bcb.keys), bits: bcb.aes, scope: bcb.scope },
         bib: bib && { keys: this.keyring(bib.keys), bits: bib.sha, scope: bib.scope },
+        gcm: this.gcm,
       };
       this.generation = this.keys.generation;
     }

@@ -1,6 +1,7 @@
 import { createSecretKey, type KeyObject, randomBytes } from 'node:crypto';
 import { BcbSource } from '../../protocol/bpsec/bcb-aes-gcm';
 import { BibSource } from '../../protocol/bpsec/bib-hmac-sha2';
+import type { Gcm } from '../../protocol/bpsec/gcm';
 import { wrapKey } from '../../protocol/bpsec/keyring';
 import { type Protection, secureBundle } from '../../protocol/bpsec/secure';
 import type { Bundle } from '../../protocol/bundle';
@@ -25,6 +26,7 @@ export class TunnelSender {
     private readonly keys: Keys,
     private readonly ivs: IvPool,
     private readonly ownKeys: OwnKeys,
+    private readonly gcm?: Gcm,
     private readonly limits: typeof CONTENT_KEY_LIMITS = CONTENT_KEY_LIMITS,
   ) {}
 
@@ -46,7 +48,11 @@ export class TunnelSender {
     const source = parseEid(this.tunnel.local.node);
     return {
       bcb:
-        bcb && new BcbSource({ source, bits: bcb.aes, scope: bcb.scope, ...this.contentKey(bcb, bcb.aes) }),
+        bcb &&
+        new BcbSource(
+          { source, bits: bcb.aes, scope: bcb.scope, ...this.contentKey(bcb, bcb.aes) },
+          this.gcm,
+        ),
       bib:
         bib && new BibSource({ source, bits: bib.sha, scope: bib.scope, ...this.contentKey(bib, bib.sha) }),
       nextIv: this.ivs.next,

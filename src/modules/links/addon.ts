@@ -55,6 +55,15 @@ export interface Addon {
   isRunning(fd: number, name: string): boolean;
 }
 
+/** native/gcm.c. The IV has 12 bytes and the tag 16, and `output` is as long as `input`. */
+export interface AddonGcm {
+  makeGcm(key: Buffer): object;
+  /** Fills `output` and `tag`. */
+  sealGcm(cipher: object, iv: Buffer, aad: Buffer, input: Buffer, output: Buffer, tag: Buffer): void;
+  /** Whether the tag is right. If not, `output` must not be used. */
+  openGcm(cipher: object, iv: Buffer, aad: Buffer, input: Buffer, output: Buffer, tag: Buffer): boolean;
+}
+
 /** The same from src/ and from dist/. */
 const PACKAGE = join(__dirname, '..', '..', '..');
 
@@ -76,6 +85,11 @@ function load(): Addon | string {
 
 export function hasAddon(): boolean {
   return typeof (loaded ??= load()) !== 'string';
+}
+
+export function addonGcm(): AddonGcm | undefined {
+  loaded ??= load();
+  return typeof loaded !== 'string' && 'makeGcm' in loaded ? (loaded as Addon & AddonGcm) : undefined;
 }
 
 /** `user` names what needs it, for the OperatorError. */

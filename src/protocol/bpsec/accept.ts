@@ -5,6 +5,7 @@ import type { Eid } from '../eid';
 import { Refusal } from '../refusal';
 import { bcbParameters, decrypt } from './bcb-aes-gcm';
 import { bibParameters, verify } from './bib-hmac-sha2';
+import type { Gcm } from './gcm';
 import type { Keyring } from './keyring';
 import { type LooseBlock, looseBlock, looseBlocks, PRIMARY, primaryOf } from './loose-block';
 import type { Parameters } from './parameters';
@@ -23,6 +24,8 @@ export interface Requirements {
   readonly peer: Eid;
   readonly bcb?: Requirement;
   readonly bib?: Requirement;
+  /** By default that of node:crypto. */
+  readonly gcm?: Gcm;
 }
 
 const AGE_ZERO = Buffer.of(0);
@@ -96,6 +99,7 @@ class Acceptance {
         target,
         content.results[index],
         requirement.keys,
+        this.required.gcm,
       );
       if (!plaintext) throw unauthentic('decrypts', target.number);
       target.data = plaintext;

@@ -1,7 +1,7 @@
-import { createCipheriv, createDecipheriv, type KeyObject } from 'node:crypto';
 import { BlockFlag, BlockType, PAYLOAD_BLOCK_NUMBER } from '../bpv7/codes';
 import type { U64 } from '../bundle';
 import { Refusal } from '../refusal';
+import { type Gcm, IV_SIZE, NODE_GCM, type Sealed, TAG_SIZE } from './gcm';
 import type { Keyring } from './keyring';
 import { type BlockHeader, type LooseBlock, looseBlock } from './loose-block';
 import {
@@ -16,14 +16,10 @@ import { scopedHeaders } from './scope';
 import { BCB_AES_GCM, decodeSecurityBlock, encodeSecurityBlock, type Field } from './security-block';
 
 // RFC 9173 4.
-export const IV_SIZE = 12;
 const IV_SIZES = { least: 8, most: 16 };
-const TAG_SIZE = 16;
 const PARAMETER = { iv: 1, variant: 2, wrappedKey: 3, scope: 4 };
 const RESULT_TAG = 1;
 const VARIANTS = { 128: 1, 256: 3 };
-const CIPHERS = { 128: 'aes-128-gcm', 256: 'aes-256-gcm' } as const;
-const WHOLE_TAG = { authTagLength: TAG_SIZE };
 
 export type AesBits = 128 | 256;
 
@@ -37,7 +33,13 @@ export class BcbSource {
   private readonly template: Buffer;
   private readonly ivOffset: number;
 
-  constructor(private readonly settings: SourceSettings<AesBits>) {
+  constructor(
+    private readonly settings: SourceSettings<AesBits>,
+    private readonly gcm: Gcm = NODE_GCM,
+  ) {
+    if (settings.key.symmetricKeySize !== settings.bits / 8) {
+      throw new RangeError(`AES-${settings.bits} needs a key of ${settings.bits / 8} bytes.`);
+    }
     this.template = this.content(PAYLOAD_BLOCK_NUMBER, Buffer.alloc(IV_SIZE), Buffer.alloc(TAG_SIZE));
     const { iv } = bcbParameters(decodeSecurityBlock(this.template).parameters);
     this.ivOffset = iv.byteOffset - this.template.byteOffset;
@@ -45,15 +47,13 @@ export class BcbSource {
 
   /** Puts the ciphertext in `target.data`, and gives the BCB. `iv` has 12 bytes and must never be used again. */
   encrypt(primary: Buffer, target: LooseBlock, number: number, iv: Buffer): LooseBlock {
-    const { bits, key, scope } = this.settings;
+    const { key, scope } = this.settings;
     const isPayload = target.number === PAYLOAD_BLOCK_NUMBER;
     // RFC 9172 3.8: every fragment shows that its payload is ciphertext.
     const header = { type: BlockType.bcb, number, flags: isPayload ? BlockFlag.replicate : 0 };
-    const cipher = createCipheriv(CIPHERS[bits], key, iv);
-    cipher.setAAD(scopedHeaders(scope, primary, target, header));
-    target.data = cipher.update(target.data);
-    cipher.final();
-    const tag = cipher.getAuthTag();
+    const aad = scopedHeaders(scope, primary, target, header);
+    const { ciphertext, tag } = this.gcm.seal(key, iv, aad, target.data);
+    target.data = ciphertext;
     return looseBlock(header, isPayload ? this.fromTemplate(iv, tag) : this.content(target.number, iv, tag));
   }
 
@@ -103,43 +103,27 @@ export function decrypt(
   target: LooseBlock,
   results: readonly Field[],
   keys: Keyring,
+  gcm: Gcm = NODE_GCM,
 ): Buffer | undefined {
-  const aad = scopedHeaders(parameters.scope, primary, target, bcb);
+  const { bits, iv, scope, wrappedKey } = parameters;
+  const aad = scopedHeaders(scope, primary, target, bcb);
+  const open = (sealed: Sealed): Buffer | undefined =>
+    keys.open(wrappedKey, (key) =>
+      key.symmetricKeySize === bits / 8 ? gcm.open(key, iv, aad, sealed) : undefined,
+    );
   let hasTag = false;
   for (const { id, value: tag } of results) {
     if (id !== RESULT_TAG) continue;
     if (typeof tag !== 'object' || tag.length !== TAG_SIZE) throw shortTag();
     hasTag = true;
-    const plaintext = keys.open(parameters.wrappedKey, (key) => open(key, parameters, aad, target.data, tag));
+    const plaintext = open({ ciphertext: target.data, tag });
     if (plaintext) return plaintext;
   }
   if (hasTag) return undefined;
 
   // RFC 9173 4.4.1: a tag that is no result follows the ciphertext.
   if (target.data.length < TAG_SIZE) throw shortTag();
-  const ciphertext = target.data.subarray(0, -TAG_SIZE);
-  const tag = target.data.subarray(-TAG_SIZE);
-  return keys.open(parameters.wrappedKey, (key) => open(key, parameters, aad, ciphertext, tag));
-}
-
-function open(
-  key: KeyObject,
-  { bits, iv }: BcbParameters,
-  aad: Buffer,
-  ciphertext: Buffer,
-  tag: Buffer,
-): Buffer | undefined {
-  if (key.symmetricKeySize !== bits / 8) return undefined;
-  const decipher = createDecipheriv(CIPHERS[bits], key, iv, WHOLE_TAG);
-  decipher.setAuthTag(tag);
-  decipher.setAAD(aad);
-  const plaintext = decipher.update(ciphertext);
-  try {
-    decipher.final();
-    return plaintext;
-  } catch {
-    return undefined;
-  }
+  return open({ ciphertext: target.data.subarray(0, -TAG_SIZE), tag: target.data.subarray(-TAG_SIZE) });
 }
 
 function shortTag(): Refusal {
