@@ -60,6 +60,35 @@ describe('two replicas', () => {
     expect(hex(world.at(PORT.siteA))).toEqual(hex([bundle]));
   });
 
+  it.each([0, 15, 20])(
+    'do not get back the bytes of %i bundles that one removed while the other lost a reply',
+    async (removed) => {
+      const { world, replicas, peer, run } = await twoReplicas({ tunnel: { paused: true } });
+      let other: (typeof replicas)[0] | undefined;
+      replicas.forEach(({ weather }, i) => {
+        weather.losesReply = ({ name }) => name === 'hold' && !other && Boolean((other = replicas[1 - i]));
+      });
+      const bundles = world.send(20, { payload: Buffer.alloc(1000, 'large enough to be deposited') });
+      await run(20);
+      const held = other!.operations.held('tunnel')!;
+      const page = await world.time.finish(held.page());
+      await world.time.finish(held.remove(page.bundles.slice(0, removed).map(({ handle }) => handle)));
+      await run(1000);
+      const storedBytes = async () => {
+        const keys = await rig.server.call('keys', `${world.name}-*:tunnel:bundles`);
+        const fields = keys.length > 0 ? await rig.server.call('hkeys', keys[0]) : [];
+        return Promise.all(fields.map((field: string) => rig.server.call('hstrlen', keys[0], field)));
+      };
+      const left = bundles.slice(removed);
+      expect(await storedBytes()).toEqual(left.length > 0 ? [Buffer.concat(left).length] : []);
+
+      peer.answerAll();
+      for (const replica of replicas) replica.reconfigure(({ tunnels }) => (tunnels.tunnel.paused = false));
+      await run(5000);
+      expect([hex(peer.inners), await storedBytes()]).toEqual([hex(left), []]);
+    },
+  );
+
   describe.each([0, 1])('do not take an outage of Redis, which replica %d gets back first,', (first) => {
     /** Redis goes away just as a bundle reaches the site. */
     async function outage(

@@ -2,7 +2,7 @@ import type { Store } from '../../src/modules/store/store';
 import { eventually, freePort, openStore, TestRedis } from '../support/redis';
 import { TestCluster } from '../support/redis-cluster';
 import { TestSentinel } from '../support/redis-sentinel';
-import { cleanUpAfterEach, get, put } from './scripts';
+import { cleanUpAfterEach, get, put, PUT } from './scripts';
 
 const own = cleanUpAfterEach();
 
@@ -97,9 +97,11 @@ describe('Cluster', () => {
     await to.call('cluster', 'setslot', slot, 'importing', fromId);
     await from.call('cluster', 'setslot', slot, 'migrating', toId);
     const call = put(store, 'a', 'x', 'moving');
-    await eventually(async () => (await from.call('info', 'errorstats')).includes('ASK'));
+    const depositing = store.run(PUT, [key], () => ['b', 'late'], { key, fields: ['b', 'deposited'] });
+    await eventually(async () => (await from.call('info', 'errorstats')).includes('EXECABORT'));
     for (const node of [to, from]) await node.call('cluster', 'setslot', slot, 'node', toId);
     expect([await call, await to.call('hget', key, 'a')]).toEqual([1, 'x']);
+    expect([await depositing, await to.call('hget', key, 'b')]).toEqual([0, 'deposited']);
   });
 
   test('a shard waits for its own replica, and its failover loses no confirmed write', async () => {

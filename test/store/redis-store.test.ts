@@ -80,6 +80,51 @@ describe('calls', () => {
   });
 });
 
+describe('a deposit', () => {
+  const LENGTH = scriptOf('length', "#!lua\nreturn redis.call('HSTRLEN', KEYS[1], 'a')");
+  const deposit = (store: TestStore, size: number, script = LENGTH) => {
+    const key = store.key('t', 'h');
+    return store.run(script, [key], () => [], { key, fields: ['a', randomBytes(size)] });
+  };
+
+  test('is there when the script runs, also after SCRIPT FLUSH', async () => {
+    const { redis, store } = await setUp();
+    expect([await deposit(store, 10), await deposit(store, 100_000)]).toEqual([10, 100_000]);
+    await redis.call('script', 'flush');
+    expect(await deposit(store, 7)).toBe(7);
+  });
+
+  test('is refused whole at maxmemory', async () => {
+    const { redis, store } = await setUp();
+    await redis.call('config', 'set', 'maxmemory', 1);
+    await expect(deposit(store, 10)).rejects.toThrow(StoreFull);
+    expect([await get(store, 'a'), store.state.ready]).toEqual([undefined, true]);
+  });
+
+  test('that itself takes Redis past maxmemory is refused whole', async () => {
+    const { redis, store } = await setUp();
+    const used = Number(/used_memory:(\d+)/.exec(await redis.call('info', 'memory'))![1]);
+    await redis.call('config', 'set', 'maxmemory', used + 1_000_000);
+    await expect(deposit(store, 2_000_000)).rejects.toThrow(StoreFull);
+    expect(await get(store, 'a')).toBeUndefined();
+  });
+
+  test("fails with the script's own error", async () => {
+    const { store } = await setUp();
+    const broken = scriptOf('broken', "#!lua\nreturn redis.error_reply('ERR no good')");
+    await expect(deposit(store, 10, broken)).rejects.toThrow('The script broken failed: ERR no good');
+  });
+
+  test('waits out a server that takes no writes, and one that is killed', async () => {
+    const { redis, store } = await setUp();
+    await redis.call('config', 'set', 'min-replicas-to-write', 1);
+    const call = deposit(store, 100_000);
+    await eventually(() => !store.state.ready);
+    await redis.restart();
+    expect(await call).toBe(100_000);
+  });
+});
+
 describe('an outage', () => {
   test('at the start lets the store open, and calls wait', async () => {
     const redis = own(await TestRedis.start({ tcp: true }));
@@ -212,6 +257,7 @@ describe('the check', () => {
   test.each([
     [/maxmemory-policy allkeys-lru/, ['maxmemory-policy allkeys-lru', 'rename-command CONFIG ""']],
     [/refuses a command .*NOPERM/, ['user default on nopass ~other:* +@all']],
+    [/refuses a command .*NOPERM.*multi/, ['user default on nopass ~* +@all -multi']],
     [/redis.cluster.nodes/, ['cluster-enabled yes']],
   ])('refuses at the start: %s', async (message, settings) => {
     const error = await setUp({ tcp: false, settings }).catch((error) => error);

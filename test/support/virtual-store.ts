@@ -1,6 +1,7 @@
 import { type Script, scriptOf } from '../../src/modules/store/script';
 import {
   type Argument,
+  type Deposit,
   type Reply,
   Store,
   StoreClosed,
@@ -80,7 +81,12 @@ export class VirtualStore extends Store {
     return `${this.prefix}:{${this.prefix}:${tag}}:${name}`;
   }
 
-  run(script: Script, keys: readonly string[], args: () => readonly Argument[]): Promise<Reply> {
+  run(
+    script: Script,
+    keys: readonly string[],
+    args: () => readonly Argument[],
+    deposit?: Deposit,
+  ): Promise<Reply> {
     const { time, weather } = this;
     return new Promise((resolve, reject) => {
       const attempt = () => {
@@ -94,7 +100,7 @@ export class VirtualStore extends Store {
         const [runnable, sent] = onVirtualTime(script, args(), time.now);
         time.after(weather.latency, async () => {
           this.calls++;
-          const reply = this.real.run(runnable, keys, () => sent);
+          const reply = this.real.run(runnable, keys, () => sent, deposit);
           await reply.catch(() => undefined);
           if (weather.losesReply(script)) time.after(RETRY, attempt);
           else time.after(weather.latency, () => void (this.alive && reply.then(resolve, reject)));

@@ -1,9 +1,9 @@
 import type { ExpiryClock } from '../clock/expiry-clock';
 import { loadScript, type Script } from '../store/script';
-import { type Argument, type Reply, type Store, StoreFull } from '../store/store';
+import { type Argument, type Deposit, type Reply, type Store, StoreFull } from '../store/store';
 import type { Carrier } from './carrier';
 import type { Consignment } from './consignment';
-import { type Excerpt, intoRuns, type Place, readExcerpt, runArguments } from './parcels';
+import { type Excerpt, intoRuns, type Place, packRuns, readExcerpt } from './parcels';
 import type { PathClock } from './path-clock';
 import type { Settlement } from './signal-queue';
 import { readStanding, SLOT_STATES, type SlotState, type Standing } from './standing';
@@ -14,6 +14,9 @@ const SETTLE = loadScript(__dirname, 'settle');
 const MARK = loadScript(__dirname, 'mark');
 const RETRY_ALL = loadScript(__dirname, 'retry-all');
 const LIST = loadScript(__dirname, 'list');
+
+/** The place of `bundles` among the keys. */
+const BUNDLES_KEY = 2;
 
 /** Without BRM a process sends this many at a time, and a crash may repeat them once their lease ends. */
 const LEASE = { timeout: 1000, maxTimeout: 60_000, window: 256, windowBytes: 4 * 1024 * 1024 };
@@ -106,8 +109,10 @@ export class BacklogStore {
     };
     const reply = await this.inTurn(async () => {
       if (runs.length > 0) {
+        const [args, fields] = packRuns(runs, `${this.writer.name}.${serial}`);
+        const deposit = fields.length > 0 ? { key: this.keys[BUNDLES_KEY], fields } : undefined;
         try {
-          return await this.run(HOLD, call, runs.flatMap(runArguments));
+          return await this.run(HOLD, call, args, deposit);
         } catch (error) {
           if (!(error instanceof StoreFull)) throw error;
         }
@@ -219,15 +224,20 @@ export class BacklogStore {
     return result;
   }
 
-  private async run(script: Script, call: () => object, args: readonly Argument[] = []): Promise<Reply[]> {
+  private async run(
+    script: Script,
+    call: () => object,
+    args: readonly Argument[] = [],
+    deposit?: Deposit,
+  ): Promise<Reply[]> {
     const latest = this.pathClock.now() + LONGEST_CALL;
-    const reply = await this.store.run(script, this.keys, () => {
+    const freshArgs = (): Argument[] => {
       this.pathClock.holdBack(latest);
       const { timeout, maxTimeout } = this.carrier().brm ?? LEASE;
       const clock = Math.floor(this.pathClock.now());
       return [JSON.stringify({ clock, timeout, maxTimeout, ...call() }), ...args];
-    });
-    const [standing, ...rest] = reply as Reply[];
+    };
+    const [standing, ...rest] = (await this.store.run(script, this.keys, freshArgs, deposit)) as Reply[];
     this.standing = readStanding(standing);
     this.pathClock.holdBack(latest);
     this.pathClock.catchUp(this.standing.clock);

@@ -5,6 +5,7 @@ import { type Consignment, PRIORITIES } from './consignment';
 // These match lua/lib/parcel.lua.
 const PARCEL_SLOTS = 64;
 const FACTS_SIZE = 16;
+const SMALL_PARCEL = 8 * 1024;
 /** Reading one bundle of a parcel reads them all, so a parcel stays small. */
 const PARCEL_BYTES = 72 * 1024;
 
@@ -39,7 +40,23 @@ export function intoRuns(consignments: readonly Consignment[]): Consignment[][] 
   return runs;
 }
 
-export function runArguments(run: readonly Consignment[]): Argument[] {
+/** The arguments of hold.lua, and the fields of its deposit, whose names begin with `prefix`. */
+export function packRuns(
+  runs: readonly Consignment[][],
+  prefix: string,
+): [args: Argument[], fields: Argument[]] {
+  const args: Argument[] = [];
+  const fields: Argument[] = [];
+  runs.forEach((run, i) => {
+    const [facts, bundles] = packRun(run);
+    const field = bundles.length < SMALL_PARCEL ? '' : `${prefix}.${i}`;
+    args.push(PRIORITIES.indexOf(run[0].priority), facts, field, field ? '' : bundles);
+    if (field) fields.push(field, bundles);
+  });
+  return [args, fields];
+}
+
+function packRun(run: readonly Consignment[]): [facts: Buffer, bundles: Buffer] {
   const facts = Buffer.allocUnsafe(run.length * FACTS_SIZE);
   const bundles = run.map(({ bundle, arrivedAt, expiresAt }, i) => {
     facts.writeUInt32BE(bundle.bytes.length, i * FACTS_SIZE);
@@ -47,7 +64,7 @@ export function runArguments(run: readonly Consignment[]): Argument[] {
     facts.writeUIntBE(expiresAt, i * FACTS_SIZE + 10, 6);
     return bundle.bytes;
   });
-  return [PRIORITIES.indexOf(run[0].priority), facts, run.length === 1 ? bundles[0] : Buffer.concat(bundles)];
+  return [facts, run.length === 1 ? bundles[0] : Buffer.concat(bundles)];
 }
 
 /** `runs` are those of the same call: Redis does not send their bytes back. */

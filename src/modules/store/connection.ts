@@ -4,7 +4,7 @@ import { Command, Redis, type RedisOptions } from 'ioredis';
 import { OperatorError } from '../log/operator-error';
 import { type Access, type Address, describeAddress } from './endpoint';
 import type { Script } from './script';
-import type { Argument, Reply } from './store';
+import type { Argument, Deposit, Reply } from './store';
 
 /** The connection is gone. The command may or may not have run. */
 export class ConnectionLost extends Error {}
@@ -32,6 +32,8 @@ const SINGLE_USE = {
 
 /** Replies that say the server cannot serve now. Only a new, checked connection shows that it can again. */
 const UNFIT = new Set(['LOADING', 'BUSY', 'READONLY', 'MASTERDOWN', 'CLUSTERDOWN', 'MISCONF', 'NOREPLICAS']);
+/** EXEC puts this before the reason for which it is refused. */
+const DISCARDED = /^EXECABORT Transaction discarded because of: /;
 const TLS_REFUSAL = /CERT|UNABLE_TO_VERIFY|^ERR_SSL_/;
 /** From this size a buffer is cheaper to write by itself than to copy. */
 const LARGE = 8192;
@@ -124,16 +126,25 @@ export class Connection {
     return (command.promise as Promise<Reply>).then(this.onReply, this.onError);
   }
 
-  async evaluate(script: Script, keys: readonly string[], args: readonly Argument[]): Promise<Reply> {
+  async evaluate(
+    script: Script,
+    keys: readonly string[],
+    args: readonly Argument[],
+    deposit?: Deposit,
+  ): Promise<Reply> {
+    const run = (name: string, code: string): Promise<Reply> => {
+      const all = [code, keys.length, ...keys, ...args];
+      return deposit ? this.callAfter(deposit, name, all) : this.call(name, all);
+    };
     if (this.loaded.has(script.sha)) {
       try {
-        return await this.call('evalsha', [script.sha, keys.length, ...keys, ...args]);
+        return await run('evalsha', script.sha);
       } catch (error) {
         if (!(error instanceof ErrorReply && error.code === 'NOSCRIPT')) throw error;
       }
     }
     this.loaded.add(script.sha);
-    return this.call('eval', [script.source, keys.length, ...keys, ...args]);
+    return run('eval', script.source);
   }
 
   close(why: string): void {
@@ -148,6 +159,18 @@ export class Connection {
     // Without this, ioredis would go on writing what is buffered.
     this.client.stream?.destroy();
     this.announceEnd(reason);
+  }
+
+  /** A command that Redis will not queue fails by itself, before the transaction does. */
+  private async callAfter({ key, fields }: Deposit, name: string, args: Argument[]): Promise<Reply> {
+    const [, , , outcomes] = await Promise.all([
+      this.call('multi', []),
+      this.call('hset', [key, ...fields]),
+      this.call(name, args),
+      this.call('exec', []),
+    ]);
+    for (const outcome of outcomes as unknown[]) if (outcome instanceof Error) this.fail(outcome);
+    return (outcomes as Reply[])[1];
   }
 
   private async logIn(): Promise<void> {
@@ -179,15 +202,19 @@ export class Connection {
 
   private readonly onError = (error: Error): never => {
     this.answered();
+    this.fail(error);
+  };
+
+  private fail(error: Error): never {
     if (error.name === 'ReplyError') {
-      const reply = new ErrorReply(error.message);
+      const reply = new ErrorReply(error.message.replace(DISCARDED, ''));
       if (reply.code === 'NOAUTH') {
         this.end(new OperatorError(`Redis at ${this.name} wants a password, and none is configured for it.`));
       } else if (!UNFIT.has(reply.code)) throw reply;
     }
     this.close(error.message);
     throw this.reason as Error;
-  };
+  }
 
   private answered(): void {
     if (--this.unanswered > 0) this.heardAt = performance.now();

@@ -13,7 +13,15 @@ import { isRedirection, type Master } from './master';
 import { PrivateServer } from './private/private-server';
 import type { Script } from './script';
 import { Shards } from './shards';
-import { type Argument, type Reply, Store, StoreClosed, StoreFull, type StoreState } from './store';
+import {
+  type Argument,
+  type Deposit,
+  type Reply,
+  Store,
+  StoreClosed,
+  StoreFull,
+  type StoreState,
+} from './store';
 import { declareStoreMetrics } from './store-metrics';
 import { ClusterTopology, SentinelTopology, standalone, type Topology } from './topology';
 
@@ -89,7 +97,12 @@ export class RedisStore extends Store {
     await this.server?.stop();
   }
 
-  async run(script: Script, keys: readonly string[], args: () => readonly Argument[]): Promise<Reply> {
+  async run(
+    script: Script,
+    keys: readonly string[],
+    args: () => readonly Argument[],
+    deposit?: Deposit,
+  ): Promise<Reply> {
     while (!this.closed) {
       const master = this.shards?.find(keys[0]);
       if (!master) {
@@ -97,11 +110,11 @@ export class RedisStore extends Store {
         continue;
       }
       const values = args();
-      if (this.server?.disk?.admits(script, values) === false)
+      if (this.server?.disk?.admits(script, deposit ? values.concat(deposit.fields) : values) === false)
         throw new StoreFull('The disk is nearly full.');
       const start = performance.now();
       try {
-        const reply = await master.connection.evaluate(script, keys, values);
+        const reply = await master.connection.evaluate(script, keys, values, deposit);
         if (script.writes && this.config.waitForReplicas > 0) {
           await master.replicated(keys[0] ?? this.key('store', 'spare'));
         }

@@ -92,6 +92,7 @@ export class Shard {
     await writeBarrier(connection, spareKey(variant)).catch((error: unknown) => {
       if (!isRedirection(error)) throw error;
     });
+    await Promise.all([connection.call('multi', []), connection.call('exec', [])]);
     if (waitForReplicas > 0) await connection.call('wait', [0, 1]);
   }
 

@@ -4,6 +4,16 @@ export type Argument = string | number | Buffer;
 /** Lua strings come back as buffers, `false` as null. */
 export type Reply = number | Buffer | null | Reply[];
 
+/**
+ * Fields that are set in a hash just before a script runs, in one transaction with it. Lua hashes every
+ * byte of a string that it is given, so large values take this way round it. A second try sets them again.
+ */
+export interface Deposit {
+  readonly key: string;
+  /** Names and values in turn. */
+  readonly fields: readonly Argument[];
+}
+
 /** Redis is at `maxmemory` or its disk is nearly full. The script did not run this time. */
 export class StoreFull extends Error {}
 
@@ -47,5 +57,10 @@ export abstract class Store {
    * or `no-writes`), with StoreClosed, or with the script's own error. Large buffers go to the socket
    * uncopied, so they must not change until the promise settles.
    */
-  abstract run(script: Script, keys: readonly string[], args: () => readonly Argument[]): Promise<Reply>;
+  abstract run(
+    script: Script,
+    keys: readonly string[],
+    args: () => readonly Argument[],
+    deposit?: Deposit,
+  ): Promise<Reply>;
 }

@@ -1,36 +1,44 @@
 #!lua
 -- Takes new bundles into the backlog, and sends on what the window allows, under one sync.
 -- KEYS: see lib/queue.lua
--- ARGV: call (serial, quota, and those of lib/advance.lua), then for each run: priority, facts, bundles
+-- ARGV: call (serial, quota, and those of lib/advance.lua), then for each run: priority, facts, and
+--       either the field of BUNDLES in which its bundles were deposited and '', or '' and its bundles
 -- Returns what advance.lua does, with the slots of each run that the quota kept out.
 -- @include advance
-local SMALL_PARCEL = 8 * 1024
 
--- A trickle into a standing backlog joins the last parcel, or each bundle would pay for its own indexes.
-local function parcelFor(priority, slots, bytes)
-  if queue.bundles[WAITING] > 0 and bytes < SMALL_PARCEL then
-    local tail = openParcel(parcelKey(queue.tails[priority + 1]))
-    if tail and tail.indexed.waiting and not tail.run and #tail.state + slots <= PARCEL_SLOTS
-      and tail.indexed.storedBytes < SMALL_PARCEL then
-      return tail
-    end
-  end
+local function addParcel(priority)
   local parcel = newParcel(priority, call.now)
   queue.tails[priority + 1] = queue.lastParcel
   return parcel
 end
 
-local function admit(run, priority, facts, bundles)
-  local slots, refused = #facts / FACTS_SIZE, {}
-  local parcel = parcelFor(priority, slots, #bundles)
-  local before, held = #parcel.state, sum(queue.bytes)
-  if before == 0 then
-    parcel.run, parcel.facts, parcel.bundles = run, facts, bundles
-  else
-    parcel.facts, parcel.bundles = parcel.facts .. facts, bundlesOf(parcel) .. bundles
+-- A trickle into a standing backlog joins the last parcel, or each bundle would pay for its own indexes.
+local function tailWithRoom(priority, slots)
+  local tail = queue.bundles[WAITING] > 0 and openParcel(parcelKey(queue.tails[priority + 1]))
+  return tail and tail.indexed.waiting and not tail.run and #tail.state + slots <= PARCEL_SLOTS
+    and tail.indexed.storedBytes < SMALL_PARCEL and tail
+end
+
+local function place(run, priority, facts, field, bundles)
+  local tail = field == '' and tailWithRoom(priority, #facts / FACTS_SIZE)
+  if tail then
+    tail.facts, tail.bundles, tail.rewritten = tail.facts .. facts, bundlesOf(tail) .. bundles, true
+    return tail
   end
-  parcel.rewritten = true
-  for slot = before + 1, before + slots do
+  local parcel = addParcel(priority)
+  parcel.run, parcel.facts = run, facts
+  if field == '' then
+    parcel.bundles, parcel.rewritten = bundles, true
+  else
+    parcel.indexed.field, parcel.indexed.storedBytes = field, redis.call('HSTRLEN', BUNDLES, field)
+  end
+  return parcel
+end
+
+-- Gives a state to each slot that has none, and returns those that the quota keeps out.
+local function admit(parcel)
+  local before, held, refused = #parcel.state, sum(queue.bytes), {}
+  for slot = before + 1, #parcel.facts / FACTS_SIZE do
     local size = factsOf(parcel, slot)
     parcel.state[slot], parcel.tries[slot], parcel.due[slot] = GONE, 0, -1
     if held + size <= call.quota then
@@ -44,12 +52,21 @@ local function admit(run, priority, facts, bundles)
   return string.char(unpack(refused))
 end
 
+-- A second try deposits again what may since have been released or compacted.
+local function withdrawIfUnused(key, field)
+  local parcel = openParcel(key)
+  if not (parcel and parcel.indexed.field == field) then redis.call('HDEL', BUNDLES, field) end
+end
+
 local earlier = earlierResult()
-local refused = earlier and earlier[1]
-if not refused then
-  refused = {}
-  for i = 2, #ARGV, 3 do
-    refused[#refused + 1] = admit(#refused, tonumber(ARGV[i]), ARGV[i + 1], ARGV[i + 2])
+local refused, parcelKeys = earlier and earlier[1] or {}, earlier and earlier[3] or {}
+for run = 1, (#ARGV - 1) / 4 do
+  local priority, facts, field, bundles = unpack(ARGV, 4 * run - 2, 4 * run + 1)
+  if not earlier then
+    local parcel = place(run - 1, tonumber(priority), facts, field, bundles)
+    refused[run], parcelKeys[run] = admit(parcel), parcel.key
+  elseif field ~= '' then
+    withdrawIfUnused(parcelKeys[run], field)
   end
 end
-return advance(earlier, refused)
+return advance(earlier, refused, parcelKeys)

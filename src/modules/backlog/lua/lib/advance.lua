@@ -140,13 +140,13 @@ local function take()
   return departures
 end
 
--- `earlier` is what a run of this call with a lost reply did: { the slots refused, how many expired }.
-local function advance(earlier, refused)
+-- `earlier` is what a run of this call with a lost reply did: { refused, how many expired, parcelKeys }.
+local function advance(earlier, refused, parcelKeys)
   if call.stirred then lowerSilence(1) end
   local expired, allExpired = expire()
   local unseen, gone = earlier and earlier[2] or 0, 0
   for _, each in ipairs(expired) do gone = gone + #each[3] end
-  if refused or gone > 0 then keepResult({ refused, unseen + gone }) end
+  if refused or gone > 0 then keepResult({ refused, unseen + gone, parcelKeys }) end
   local moving = fireTimers()
   local departures = allExpired and take() or {}
   local room, roomBytes = roomInWindow()

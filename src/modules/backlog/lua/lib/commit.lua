@@ -58,18 +58,20 @@ local function onFirstFlight(parcel)
 end
 
 local function writeParcel(parcel)
+  local indexed = parcel.indexed
   pruneFlights(parcel)
   if parcel.liveBytes == 0 then
     redis.call('HDEL', PARCELS, parcel.key)
-    redis.call('HDEL', BUNDLES, parcel.key)
+    redis.call('HDEL', BUNDLES, indexed.field or parcel.key)
     return
   end
-  local indexed = parcel.indexed
   local storedBytes = parcel.rewritten and #parcel.bundles or indexed.storedBytes
   if parcel.liveBytes * 2 <= storedBytes and not onFirstFlight(parcel) then compact(parcel) end
   if parcel.rewritten then
+    -- Never in a deposit's field, which a second try of hold.lua would overwrite.
+    if indexed.field then redis.call('HDEL', BUNDLES, indexed.field) end
     redis.call('HSET', BUNDLES, parcel.key, parcel.bundles)
-    indexed.storedBytes = #parcel.bundles
+    indexed.field, indexed.storedBytes = nil, #parcel.bundles
   end
   redis.call('HSET', PARCELS, parcel.key, cmsgpack.pack(parcel.priority, parcel.facts, parcel.state,
     parcel.tries, parcel.due, parcel.refusals, parcel.flights, indexed))

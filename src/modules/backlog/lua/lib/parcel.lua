@@ -2,6 +2,7 @@
 -- one entry in each index, which is what makes a bundle cheap; each has its own slot and state.
 -- @include queue
 local PARCEL_SLOTS = 64
+local SMALL_PARCEL = 8 * 1024 -- the bundles of a larger run are deposited, and never pass through hold.lua
 local FACTS, FACTS_SIZE = '>I4I6I6', 16 -- for each slot: size, arrival, expiry
 local REFUSED = 128 -- added to a slot in a flight whose ID has been refused
 
@@ -31,17 +32,17 @@ local function newParcel(priority, now)
   queue.lastParcel = math.max(queue.lastParcel + 1, now * 16)
   local key = parcelKey(queue.lastParcel)
   opened[key] = {
-    key = key, priority = priority, facts = '', bundles = '',
+    key = key, priority = priority, facts = '',
     state = {}, tries = {}, due = {},
     refusals = {}, -- slot -> { latest disposition, how many }
     flights = {}, -- { first transmission ID, its slots in order of ID, when it was sent }
-    indexed = {}, -- what the indexes now say of this parcel
+    indexed = {}, -- what the indexes now say of it, and of its bundles: storedBytes, and a deposit's field
   }
   return opened[key]
 end
 
 local function bundlesOf(parcel)
-  parcel.bundles = parcel.bundles or redis.call('HGET', BUNDLES, parcel.key)
+  parcel.bundles = parcel.bundles or redis.call('HGET', BUNDLES, parcel.indexed.field or parcel.key)
   return parcel.bundles
 end
 

@@ -1,7 +1,7 @@
 -- The keys and the totals of one backlog. Every script that includes this takes the same KEYS:
 --   1 count    string  the peer node's BRM transmission count, shared by its tunnels
 --   2 totals   string  MessagePack: `queue` below
---   3 bundles  hash    parcel number -> its bundles, back to back
+--   3 bundles  hash    parcel number, or the field named in its record -> its bundles, back to back
 --   4 parcels  hash    parcel number -> its record (parcel.lua)
 --   5 order    zset    every parcel by number; the member starts with its oldest arrival time
 --   6 waiting  zset    parcels with a waiting bundle, by priority and then number
