@@ -1,5 +1,7 @@
 import { DIALECTS } from '../../src/protocol/bibe/dialects';
 import { parseEid } from '../../src/protocol/eid';
+import { fragment } from '../../src/protocol/fragmentation';
+import { parseBundle } from '../../src/protocol/parse';
 import { makeBundle, makeEnvelope } from '../support/bundles';
 import { GatewayProcess } from '../support/gateway-process';
 import { eventually } from '../support/redis';
@@ -135,15 +137,62 @@ test('deleting or repointing a tunnel that holds bundles needs an order for them
     moved: 0,
     discarded: 5,
     stranded: 0,
+    unfinished: 0,
   });
   expect(await gateway.metric('bundles_dropped_total', { reason: 'operator' })).toBe(5);
+});
+
+test('a nested tunnel with acknowledged pieces goes only by an order, and a new name finishes them', async () => {
+  const wrap = (source: string, transmissionId: number, bundle: Buffer) =>
+    DIALECTS['bibect-05'].wrap(
+      makeEnvelope({ source: parseEid(source), destination: parseEid('ipn:10.0') }),
+      {
+        kind: 'bpdu',
+        transmissionId,
+        retransmissionTime: transmissionId,
+        bundles: [bundle],
+      },
+    );
+  const payload = 'in pieces '.repeat(30);
+  const [kept, discarded] = [1, 2].map(() =>
+    fragment(parseBundle(wrap('ipn:21.0', 0, makeBundle({ destination: 'ipn:1.1', payload }))), 200),
+  );
+  let id = 0;
+  const send = (piece: Buffer) => site.sendBytes(gateway, wrap('ipn:20.0', ++id, piece));
+  const nested = { peer: 'ipn:21.0', via: 'to-b', brm: false };
+  await gateway.api('PUT', 'tunnels/nested', nested);
+  for (const [first] of [kept, discarded]) await send(first);
+  await eventually(async () => (await gateway.metric('reassembly_pending_sets')) === 2);
+
+  const refusal = {
+    status: 409,
+    errors: [{ field: 'held', detail: expect.stringMatching(/"nested".* 2 bundles/) }],
+  };
+  expect((await gateway.api('DELETE', 'tunnels/nested')).body).toMatchObject(refusal);
+  expect((await gateway.api('DELETE', 'overlay')).body).toMatchObject(refusal);
+  for (const change of [{ peer: 'ipn:22.0' }, { local: 'ipn:10.1' }, { via: 'carrier' }])
+    expect((await gateway.api('PUT', 'tunnels/nested', { ...nested, ...change })).body).toMatchObject(
+      refusal,
+    );
+  expect((await gateway.api('PUT', 'tunnels/nested', { ...nested, quota: '1MiB' })).status).toBe(200);
+
+  expect((await gateway.api('DELETE', 'tunnels/nested?held=keep')).body).toMatchObject({ unfinished: 2 });
+  await gateway.api('PUT', 'tunnels/renamed', nested);
+  for (const piece of kept.slice(1)) await send(piece);
+  await eventually(async () => (await gateway.metric('reassembly_pending_sets')) === 1);
+  await eventually(() => site.payloads.includes(payload));
+
+  const outcome = (await gateway.api('DELETE', 'tunnels/renamed?held=discard')).body;
+  expect(outcome).toMatchObject({ discarded: 1, unfinished: 0 });
+  expect(await gateway.metric('bundles_dropped_total', { reason: 'operator' })).toBe(1);
+  expect(await gateway.metric('reassembly_pending_bytes')).toBe(0);
 });
 
 test('stranded bundles outlive a restart, and can be read, moved and discarded', async () => {
   const sent = await site.fill(gateway, 4);
   const { tunnels } = gateway.config;
   const kept = await gateway.api('PUT', 'tunnels/to-b?held=keep', { ...tunnels['to-b'], peer: 'ipn:21.0' });
-  expect(kept.body.outcome).toEqual({ moved: 0, discarded: 0, stranded: 4 });
+  expect(kept.body.outcome).toEqual({ moved: 0, discarded: 0, stranded: 4, unfinished: 0 });
   await site.fill(gateway, 2);
   await gateway.api('DELETE', 'overlay?held=keep');
   await gateway.reload({ ...gateway.config, tunnels: {}, policy: [] });

@@ -4,7 +4,7 @@ import type { Piece } from '../../src/modules/ingress/reassembly';
 import { GRACE, LIFETIME, pieceOf, ReassemblyRig, START, TIMEOUT, TOLERANCE } from '../support/reassembly';
 import { openStore, TestRedis, type TestStore } from '../support/redis';
 
-const ACKNOWLEDGED = { acknowledged: true };
+const ACKNOWLEDGED = { acknowledgedIn: 'outer' };
 const data = randomBytes(10_000);
 const part = (name: string, from: number, to: number, fields?: Partial<Piece>) =>
   pieceOf(name, data, from, to, fields);

@@ -10,11 +10,11 @@ import { captures, describeCorpus } from '../support/corpus';
 import { LIFETIME, pieceOf, ReassemblyRig, START } from '../support/reassembly';
 import { openStore, TestRedis, type TestStore } from '../support/redis';
 
-const ACKNOWLEDGED = { acknowledged: true };
+const ACKNOWLEDGED = { acknowledgedIn: 'outer' };
 const data = randomBytes(10_000);
 const part = (name: string, from: number, to: number, fields?: Partial<Piece>) =>
   pieceOf(name, data, from, to, fields);
-const asPiece = (bytes: Buffer) => fragmentPiece(parseBundle(bytes), START + LIFETIME, false);
+const asPiece = (bytes: Buffer) => fragmentPiece(parseBundle(bytes), START + LIFETIME);
 const piecesOf = (bundle: Buffer, mtu: number) => fragment(parseBundle(bundle), mtu).map(asPiece);
 
 let redis: TestRedis;
@@ -74,20 +74,24 @@ describe('putting pieces together', () => {
       .tuple(fc.nat(39), fc.nat(25))
       .map(([from, length]) => [from, Math.min(from + length, 40)]);
     const batches = fc.array(fc.array(span, { minLength: 1, maxLength: 4 }), { maxLength: 8 });
-    const property = fc.asyncProperty(batches, fc.boolean(), async (spans, acknowledged) => {
-      const covered = Array(40).fill(false);
-      for (const batch of [...spans, [[0, 20]], [[20, 40]]]) {
-        for (const [from, to] of batch) covered.fill(true, from, to);
-        const pieces = batch.map(([from, to]) => pieceOf('a', whole, from, to, { acknowledged }));
-        const wholes = await inBatches(rig, pieces, pieces.length);
-        expect(wholes.map(({ bytes }) => bytes)).toEqual(covered.includes(false) ? [] : [whole]);
-      }
-      await rig.reassembly.finish(
-        't',
-        await inBatches(rig, [pieceOf('a', whole, 0, 1, { acknowledged })], 1),
-      );
-      expect(await keysLeft()).toEqual([]);
-    });
+    const property = fc.asyncProperty(
+      batches,
+      fc.constantFrom('outer', undefined),
+      async (spans, acknowledgedIn) => {
+        const covered = Array(40).fill(false);
+        for (const batch of [...spans, [[0, 20]], [[20, 40]]]) {
+          for (const [from, to] of batch) covered.fill(true, from, to);
+          const pieces = batch.map(([from, to]) => pieceOf('a', whole, from, to, { acknowledgedIn }));
+          const wholes = await inBatches(rig, pieces, pieces.length);
+          expect(wholes.map(({ bytes }) => bytes)).toEqual(covered.includes(false) ? [] : [whole]);
+        }
+        await rig.reassembly.finish(
+          't',
+          await inBatches(rig, [pieceOf('a', whole, 0, 1, { acknowledgedIn })], 1),
+        );
+        expect(await keysLeft()).toEqual([]);
+      },
+    );
     await fc.assert(property, { seed: 9171, numRuns: 30 });
   });
 
@@ -100,7 +104,6 @@ describe('putting pieces together', () => {
         outer,
         { kind: 'segment', transferId, totalLength: 10_000, offset, bytes },
         START + 1,
-        false,
       );
     };
     const strangers = await rig.add(

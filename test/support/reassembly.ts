@@ -56,6 +56,9 @@ class WatchedStore extends Store {
   }
 }
 
+const tunnel = (name: string, from: string) =>
+  [name, { name, from: [from], peer: { node: `dtn://${name}/` }, local: { text: 'ipn:10.0' } }] as const;
+
 /** One replica's Reassembly, on a real store and a clock that moves only when told to. */
 export class ReassemblyRig {
   readonly clock = new SteppedClock();
@@ -75,7 +78,7 @@ export class ReassemblyRig {
     const config = {
       limits: { ...defaults, ...limits },
       clock: { tolerance: TOLERANCE },
-      tunnels: new Map([['t', {}]]),
+      tunnels: new Map([tunnel('t', 'outer'), tunnel('outer', 'link')]),
     };
     this.store = new WatchedStore(store);
     this.drops = new Drops(this.metrics, this.clock, log);
@@ -126,7 +129,7 @@ export function pieceOf(
   return {
     kind: 'segments',
     identity: name,
-    acknowledged: false,
+    acknowledgedIn: undefined,
     expiresAt: START + LIFETIME,
     total: whole.length,
     offset: from,

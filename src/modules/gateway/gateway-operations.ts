@@ -5,12 +5,20 @@ import { Backlogs } from '../backlog/backlogs';
 import { Ledger } from '../backlog/ledger';
 import type { Outlet } from '../backlog/outlet';
 import { ExpiryClock } from '../clock/expiry-clock';
+import type { Config } from '../config/config';
+import { Reassembly } from '../ingress/reassembly';
 import { Replicas } from '../replicas/replicas';
 import { Store } from '../store/store';
 import { Tunnel } from '../tunnel/tunnel';
 import { Gateway } from './gateway';
 import { BacklogView, heldStatus } from './held-bundles';
-import { type HeldBundles, Operations, type OutletStatus, type StrandedStatus } from './operations';
+import {
+  type HeldBundles,
+  Operations,
+  type OutletStatus,
+  type StrandedStatus,
+  type UnfinishedBundles,
+} from './operations';
 import { Outlets } from './outlets';
 import { TunnelEnds } from './tunnel-ends';
 
@@ -29,6 +37,7 @@ export class GatewayOperations extends Operations {
     private readonly table: Outlets,
     private readonly ends: TunnelEnds,
     private readonly backlogs: Backlogs,
+    private readonly reassembly: Reassembly,
     private readonly group: Replicas,
     private readonly store: Store,
     private readonly ledger: Ledger,
@@ -63,6 +72,11 @@ export class GatewayOperations extends Operations {
       this.table.get(name)?.backlog ?? this.backlogs.detached.find((each) => strandedId(each) === name);
     const outlet = (to: string): Outlet | undefined => this.table.get(to);
     return backlog && new BacklogView(backlog, outlet, this.ledger, () => this.time.now());
+  }
+
+  cutOffBy(next: Config): UnfinishedBundles {
+    const ways = this.reassembly.waysClosedBy(next);
+    return { list: () => this.reassembly.unfinishedOn(ways), removeAll: () => this.reassembly.discard(ways) };
   }
 
   async flush(name: string): Promise<void> {

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { Reassembly } from '../ingress/reassembly';
 import { type Labels, Metrics } from '../metrics/metrics';
 import { type HeldStatus, Operations, type OutletStatus } from './operations';
 
@@ -12,6 +13,7 @@ export class HeldMetrics {
   constructor(
     private readonly metrics: Metrics,
     private readonly operations: Operations,
+    reassembly: Reassembly,
   ) {
     this.held(
       'held_bundles',
@@ -52,9 +54,12 @@ export class HeldMetrics {
     );
     metrics.gauge(
       'stranded_bundles',
-      'Bundles held for a neighbour or tunnel that is gone or repointed.',
+      'Bundles held, whole or in part, for a neighbour or tunnel that is gone or repointed.',
       [],
-      () => [[{}, operations.stranded().reduce((sum, { held }) => sum + held.bundles, 0)]],
+      () => {
+        const stranded = [...operations.stranded().map(({ held }) => held), ...reassembly.stranded];
+        return [[{}, stranded.reduce((sum, { bundles }) => sum + bundles, 0)]];
+      },
     );
     metrics.gauge('replicas', 'Live gateways that share this store.', [], () => [[{}, operations.replicas]]);
     metrics.gauge('ready', '1 while /readyz says so.', [], () => [[{}, Number(operations.ready)]]);

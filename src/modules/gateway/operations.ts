@@ -1,5 +1,6 @@
 import type { Bundle } from '../../protocol/bundle';
-import type { Priority } from '../config/config';
+import type { Config, Priority } from '../config/config';
+import type { Unfinished } from '../ingress/reassembly';
 
 /** `deferred`: refused for now and backing off. `parked`: refused for good, until it expires or is retried. */
 export type HeldState = 'waiting' | 'in-flight' | 'deferred' | 'parked';
@@ -67,6 +68,13 @@ export interface HeldBundles {
   moveAll(to: string): Promise<number>;
 }
 
+/** Bundles that wait for more pieces, where those that came are acknowledged. */
+export interface UnfinishedBundles {
+  /** Asks Redis. */
+  list(): Promise<Unfinished[]>;
+  removeAll(): Promise<number>;
+}
+
 /** What an operator can see and order. Configuration changes go through LiveConfig. */
 export abstract class Operations {
   /** Links bound, Redis ready, and not stopping. */
@@ -76,6 +84,8 @@ export abstract class Operations {
   abstract stranded(): StrandedStatus[];
   /** By the name of a neighbour or tunnel, or the ID of something stranded. */
   abstract held(name: string): HeldBundles | undefined;
+  /** Those whose other pieces can come now, and could not under `next`. */
+  abstract cutOffBy(next: Config): UnfinishedBundles;
   /** Sends pending signals, and retries now whatever is in flight, deferred or parked. */
   abstract flush(name: string): Promise<void>;
 }

@@ -15,6 +15,10 @@ export interface Enclosure {
   readonly outer: Copy;
 }
 
+function acknowledgedIn({ arrival }: Copy): string | undefined {
+  return arrival.acknowledged ? arrival.origin.name : undefined;
+}
+
 /** Takes the bundles of one tunnel's peer apart: reassembly, then security, then the record inside. */
 export class OuterBundles {
   constructor(
@@ -35,9 +39,7 @@ export class OuterBundles {
   }
 
   private defragment(copies: readonly Copy[]): Promise<void> {
-    const pieces = copies.map((copy) =>
-      fragmentPiece(copy.bundle, copy.expiresAt, copy.arrival.acknowledged),
-    );
+    const pieces = copies.map((copy) => fragmentPiece(copy.bundle, copy.expiresAt, acknowledgedIn(copy)));
     return this.reassemble(copies, pieces, (wholes) =>
       this.unwrap(
         wholes.flatMap(({ bytes, completedBy }): Delivery[] => {
@@ -53,7 +55,7 @@ export class OuterBundles {
   private joinSegments(segments: readonly (readonly [Delivery, Segment])[]): Promise<void> {
     const copies = segments.map(([{ copy }]) => copy);
     const pieces = segments.map(([{ bundle, copy }, segment]) =>
-      segmentPiece(bundle, segment, copy.expiresAt, copy.arrival.acknowledged),
+      segmentPiece(bundle, segment, copy.expiresAt, acknowledgedIn(copy)),
     );
     return this.reassemble(copies, pieces, (wholes) =>
       this.accept(

@@ -14,7 +14,7 @@ interface Run {
 export interface Group {
   readonly kind: PieceKind;
   readonly identity: string;
-  readonly acknowledged: boolean;
+  readonly acknowledgedIn: string | undefined;
   /** The places of its pieces in the batch, ascending. */
   readonly members: readonly number[];
   readonly total: number;
@@ -33,7 +33,7 @@ export function groupPieces(pieces: readonly Piece[], places: readonly number[])
   const acknowledged = new Map<string, number[]>();
   for (const place of places) {
     const piece = pieces[place];
-    const sets = piece.acknowledged ? acknowledged : plain;
+    const sets = piece.acknowledgedIn === undefined ? plain : acknowledged;
     const members = sets.get(piece.identity);
     if (members) members.push(place);
     else sets.set(piece.identity, [place]);
@@ -58,7 +58,7 @@ export function chunksOf(group: Group): [offset: number, bytes: Buffer][] {
 
 function groupOf(pieces: readonly Piece[], members: readonly number[]): Group {
   const sorted = members.map((place) => pieces[place]).sort((a, b) => Number(a.offset) - Number(b.offset));
-  const { kind, identity, acknowledged } = sorted[0];
+  const { kind, identity, acknowledgedIn } = sorted[0];
   const total = Number(sorted[0].total);
   const runs: Run[] = [];
   let fault: string | undefined;
@@ -66,7 +66,7 @@ function groupOf(pieces: readonly Piece[], members: readonly number[]): Group {
   return {
     kind,
     identity,
-    acknowledged,
+    acknowledgedIn,
     members,
     total,
     expiresAt: sorted.reduce((latest, piece) => Math.max(latest, piece.expiresAt), 0),

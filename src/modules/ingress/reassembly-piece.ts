@@ -10,8 +10,8 @@ export interface Piece {
   readonly kind: PieceKind;
   /** Equal for the pieces of one whole. It is text from traffic. */
   readonly identity: string;
-  /** The sender will be told that we have it. Such pieces form sets of their own, which are never evicted. */
-  readonly acknowledged: boolean;
+  /** The tunnel whose peer will be told that we have it. Such pieces form sets of their own, which are never evicted. */
+  readonly acknowledgedIn: string | undefined;
   readonly expiresAt: number;
   readonly total: U64;
   readonly offset: U64;
@@ -22,14 +22,14 @@ export interface Piece {
   readonly tail?: Buffer;
 }
 
-export function fragmentPiece(fragment: Bundle, expiresAt: number, acknowledged: boolean): Piece {
+export function fragmentPiece(fragment: Bundle, expiresAt: number, acknowledgedIn?: string): Piece {
   const { source, creationTime, sequence, destination, version, fragmentOffset, totalLength } = fragment;
   const bytes = payloadOf(fragment);
   const hasTrailingBlocks = fragment.blocks.at(-1) !== fragment.payloadBlock;
   return {
     kind: 'fragments',
     identity: `BPv${version} bundle ${creationTime}.${sequence} from ${source.text} to ${destination.text}`,
-    acknowledged,
+    acknowledgedIn,
     expiresAt,
     total: totalLength,
     offset: fragmentOffset,
@@ -44,12 +44,12 @@ export function segmentPiece(
   outer: Bundle,
   segment: Segment,
   expiresAt: number,
-  acknowledged: boolean,
+  acknowledgedIn?: string,
 ): Piece {
   return {
     kind: 'segments',
     identity: `transfer ${segment.transferId} from ${outer.source.text} to ${outer.destination.text}`,
-    acknowledged,
+    acknowledgedIn,
     expiresAt,
     total: segment.totalLength,
     offset: segment.offset,

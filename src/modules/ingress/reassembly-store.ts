@@ -4,8 +4,10 @@ import type { Config } from '../config/config';
 import { loadScript } from '../store/script';
 import type { Argument, Reply, Store } from '../store/store';
 import { chunksOf, type Group } from './reassembly-group';
+import { rivalsOf, wayOf } from './reassembly-ways';
 
 const ADD = loadScript(__dirname, 'reassembly-add');
+const DISCARD = loadScript(__dirname, 'reassembly-discard');
 const FINISH = loadScript(__dirname, 'reassembly-finish');
 const SWEEP = loadScript(__dirname, 'reassembly-sweep');
 
@@ -18,11 +20,13 @@ const LONGEST_LABEL = 160;
 export interface Usage {
   readonly sets: number;
   readonly bytes: number;
+  /** How many of the sets are acknowledged, by way. */
+  readonly ways: ReadonlyMap<string, number>;
 }
 
 /** A set that was removed before it was finished. */
 export interface LostSet {
-  readonly cause: 'evicted' | 'timeout';
+  readonly cause: 'evicted' | 'timeout' | 'discarded';
   readonly tunnel: string;
   readonly label: string;
   readonly have: number;
@@ -61,11 +65,13 @@ export class ReassemblyStore {
     const { reassemblyBytes, reassemblyCount, reassemblyTimeout } = config.limits;
     const ids = groups.map((group) => setId(tunnel, group));
     const args: Argument[] = [tunnel, reassemblyBytes, reassemblyCount, reassemblyTimeout];
+    args.push(JSON.stringify(rivalsOf(config, tunnel)));
     groups.forEach((group, index) => {
-      const { identity, acknowledged, total, expiresAt, fault = '', head = '', tail = '' } = group;
+      const { identity, acknowledgedIn, total, expiresAt, fault = '', head = '', tail = '' } = group;
       const chunks = chunksOf(group);
       const keepUntil = Math.ceil(expiresAt + config.clock.tolerance);
-      args.push(ids[index], identity.slice(0, LONGEST_LABEL), acknowledged ? 1 : 0, total, keepUntil);
+      const way = acknowledgedIn && wayOf(config, tunnel, acknowledgedIn);
+      args.push(ids[index], identity.slice(0, LONGEST_LABEL), way ?? '', total, keepUntil);
       args.push(fault, head, tail, chunks.length);
       for (const [offset, bytes] of chunks) args.push(offset, bytes);
     });
@@ -82,14 +88,28 @@ export class ReassemblyStore {
     return reportOf(await this.store.run(SWEEP, this.keys, () => [this.time.now()]));
   }
 
+  /** Removes the acknowledged sets of these ways, and gives the report of each step. */
+  async *discard(ways: readonly string[]): AsyncIterable<Report> {
+    let cursor = '0';
+    do {
+      const [report, next] = list(await this.store.run(DISCARD, this.keys, () => [cursor, ...ways]));
+      cursor = text(next);
+      yield reportOf(report);
+    } while (cursor !== '0');
+  }
+
   private get keys(): string[] {
     return KEY_NAMES.map((name) => this.store.key(TAG, name));
   }
 }
 
-/** A digest, so that it has one length and no text from traffic. */
-function setId(tunnel: string, { acknowledged, identity }: Group): string {
-  const digest = createHash('sha256').update(`${tunnel}\0${acknowledged}\0${identity}`).digest();
+/**
+ * A digest, so that it has one length and no text from traffic. Acknowledged pieces will not come again,
+ * so their set has to be found under whatever name the tunnel has by then.
+ */
+function setId(tunnel: string, { acknowledgedIn, identity }: Group): string {
+  const scope = acknowledgedIn === undefined ? tunnel : '';
+  const digest = createHash('sha256').update(`${scope}\0${identity}`).digest();
   return digest.toString('base64url', 0, SET_ID_BYTES);
 }
 
@@ -116,10 +136,17 @@ function reportOf(reply: Reply): Report {
     usage: new Map(
       list(usage)
         .map(list)
-        .map(([tunnel, sets, bytes]) => [text(tunnel), { sets: sets as number, bytes: bytes as number }]),
+        .map(([tunnel, ...used]) => [text(tunnel), usageOf(used)]),
     ),
     nextDeadline: (nextDeadline as number | null) ?? undefined,
   };
+}
+
+function usageOf([sets, bytes, ways]: Reply[]): Usage {
+  const counts = list(ways)
+    .map(list)
+    .map(([way, count]) => [text(way), count as number] as const);
+  return { sets: sets as number, bytes: bytes as number, ways: new Map(counts) };
 }
 
 function verdictOf(reply: Reply, setId: string): Verdict {

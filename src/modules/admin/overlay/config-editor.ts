@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import type { Config } from '../../config/config';
 import { LiveConfig } from '../../config/live-config';
-import { type HeldBundles, Operations } from '../../gateway/operations';
+import { type HeldBundles, Operations, type UnfinishedBundles } from '../../gateway/operations';
 import { Problem } from '../http/problem';
 import { StoreDeadline } from '../store-deadline';
 import { configProblem } from './config-problem';
@@ -28,6 +28,9 @@ export const heldOutcomeShape = z.object({
   moved: z.int(),
   discarded: z.int(),
   stranded: z.int().describe('Still held, under /api/v1/stranded.'),
+  unfinished: z
+    .int()
+    .describe('Bundles whose acknowledged pieces are kept, while the rest has no way to come.'),
 });
 
 export type HeldOutcome = z.infer<typeof heldOutcomeShape>;
@@ -63,6 +66,7 @@ export class ConfigEditor {
   edit(change: (overlay: Overlay) => Overlay, order: HeldOrder = {}, subject?: string): Promise<HeldOutcome> {
     return this.deadline.within(async () => {
       const leaving = new Map<string, HeldBundles>();
+      let cutOff!: UnfinishedBundles;
       const vet = async (next: Config): Promise<void> => {
         const staying = holdersOf(next);
         leaving.clear();
@@ -74,33 +78,57 @@ export class ConfigEditor {
         if (order.to !== undefined && !staying.some(({ name }) => name === order.to)) {
           throw Problem.inField('to', 'names no neighbour or tunnel that there would be after this change');
         }
-        if (order.held === undefined) await refuseIfHolding(leaving);
+        cutOff = this.operations.cutOffBy(next);
+        if (order.held === undefined) await refuseIfHolding(leaving, cutOff);
       };
       await this.keeper.edit(change, vet).catch((error: unknown) => {
         throw configProblem(error, subject);
       });
-      return carryOut(order, leaving.values());
+      return carryOut(order, leaving.values(), cutOff);
     });
   }
 }
 
-async function refuseIfHolding(leaving: ReadonlyMap<string, HeldBundles>): Promise<void> {
+async function refuseIfHolding(
+  leaving: ReadonlyMap<string, HeldBundles>,
+  cutOff: UnfinishedBundles,
+): Promise<void> {
+  const details: string[] = [];
   for (const [name, held] of leaving) {
     const { bundles } = await held.count();
     if (bundles === 0) continue;
-    const count = bundles === 1 ? '1 bundle' : `${bundles} bundles`;
-    const detail = `"${name}" holds ${count}; add ?held=move&to=NAME, ?held=keep or ?held=discard`;
-    throw Problem.inFields([{ field: 'held', detail }], 409);
+    details.push(`"${name}" holds ${counted(bundles)}; add ?held=move&to=NAME, ?held=keep or ?held=discard`);
   }
+  for (const { tunnel, bundles } of await cutOff.list()) {
+    details.push(
+      `"${tunnel}" has acknowledged pieces of ${counted(bundles)}, and the rest could no longer come; ` +
+        'wait for it, or add ?held=keep or ?held=discard',
+    );
+  }
+  if (details.length === 0) return;
+  throw Problem.inFields(
+    details.map((detail) => ({ field: 'held', detail })),
+    409,
+  );
+}
+
+function counted(bundles: number): string {
+  return bundles === 1 ? '1 bundle' : `${bundles} bundles`;
 }
 
 /** After the change, so that nothing more can arrive behind what is moved or discarded. */
-async function carryOut(order: HeldOrder, stranded: Iterable<HeldBundles>): Promise<HeldOutcome> {
-  const outcome = { moved: 0, discarded: 0, stranded: 0 };
+async function carryOut(
+  order: HeldOrder,
+  stranded: Iterable<HeldBundles>,
+  cutOff: UnfinishedBundles,
+): Promise<HeldOutcome> {
+  const outcome = { moved: 0, discarded: 0, stranded: 0, unfinished: 0 };
   for (const held of stranded) {
     if (order.to !== undefined) outcome.moved += await held.moveAll(order.to);
     if (order.held === 'discard') outcome.discarded += await held.removeAll();
     outcome.stranded += (await held.count()).bundles;
   }
+  if (order.held === 'discard') outcome.discarded += await cutOff.removeAll();
+  for (const { bundles } of await cutOff.list()) outcome.unfinished += bundles;
   return outcome;
 }

@@ -2,8 +2,8 @@
 -- Adds pieces to their sets. Only bytes that a set lacks are stored, so it is complete once it has `total`.
 --
 -- KEYS  see lib/reassembly-sets.lua
--- ARGV  now, tunnel, most bytes, most sets, timeout; then for each set:
---       ID, label, acknowledged (0 or 1), total, expires, fault, head, tail (each '' if none),
+-- ARGV  now, tunnel, most bytes, most sets, timeout, the tunnel's rivals as JSON; then for each set:
+--       ID, label, way ('' unless acknowledged), total, expires, fault, head, tail (each '' if none),
 --       the number of chunks, and each chunk's offset and bytes. These chunks do not overlap.
 -- Gives { report, verdicts }. A verdict is { 'stored' }, { 'fault', why }, { 'no-room', why }
 --       or { 'whole', chunks in order, head, tail }.
@@ -11,7 +11,11 @@
 
 local now, tunnel = tonumber(ARGV[1]), ARGV[2]
 local most_bytes, most_sets, timeout = tonumber(ARGV[3]), tonumber(ARGV[4]), tonumber(ARGV[5])
-local usage = usage_of(tunnel)
+local rivals = {}
+for _, rival in ipairs(cjson.decode(ARGV[6])) do
+  rivals[rival] = true
+end
+usage_of(tunnel)
 
 -- About what Redis spends on each, beyond the bytes themselves.
 local SET_OVERHEAD, CHUNK_OVERHEAD = 512, 256
@@ -53,10 +57,10 @@ local function find_fresh(id, offset, bytes, fresh)
   return true
 end
 
-local function evict_oldest(spared)
-  local from, to = '[' .. tunnel .. '\0', '(' .. tunnel .. '\1'
+local function evict_oldest(owner, spared)
+  local from, to = '[' .. owner .. '\0', '(' .. owner .. '\1'
   for _, place in ipairs(redis.call('ZRANGEBYLEX', EVICTABLE, from, to, 'LIMIT', 0, 2)) do
-    local id = place:sub(#tunnel + 1 + DIGITS + 1)
+    local id = place:sub(#owner + 1 + DIGITS + 1)
     if id ~= spared then
       lose_set(id, load_set(id), 'evicted')
       return true
@@ -65,26 +69,28 @@ local function evict_oldest(spared)
   return false
 end
 
--- Gives the limit that stands in the way, if one does.
+-- Gives the limit that stands in the way, if one does. After a rename a set keeps the room that it began in.
 local function make_room(id, set, is_new, charge, lacking)
+  local usage = usage_of(set.tunnel)
   -- Acknowledged sets cannot be evicted, and together could fill the room with none complete. So one
   -- grows only while the rest of it would fit too, which always leaves a set that can finish.
-  local needed = charge + (set.acknowledged and lacking * EXPECTED_COST or set.charge)
+  local needed = charge + (set.way and lacking * EXPECTED_COST or set.charge)
   local no_bytes = string.format('no room within limits.reassemblyBytes, %.0f', most_bytes)
   if usage.pinned + needed > most_bytes then return no_bytes end
   while is_new and usage.sets >= most_sets do
-    if not evict_oldest(id) then return 'no room within limits.reassemblyCount, ' .. most_sets end
+    if not evict_oldest(set.tunnel, id) then return 'no room within limits.reassemblyCount, ' .. most_sets end
   end
   while usage.bytes + charge > most_bytes do
-    if not evict_oldest(id) then return no_bytes end
+    if not evict_oldest(set.tunnel, id) then return no_bytes end
   end
 end
 
 local function save_set(id, set)
-  set.deadline = set.acknowledged and set.expires or math.min(set.expires, now + timeout)
+  set.deadline = set.way and set.expires or math.min(set.expires, now + timeout)
   if set.place then redis.call('ZREM', EVICTABLE, set.place) end
   set.place = nil
-  if not set.acknowledged and set.have < set.total then
+  if not set.way and set.have < set.total then
+    local usage = usage_of(tunnel)
     usage.turn = usage.turn + 1
     set.place = tunnel .. '\0' .. digits(usage.turn) .. id
     redis.call('ZADD', EVICTABLE, 0, set.place)
@@ -124,6 +130,9 @@ local function add(group)
     lose_set(id, set, 'timeout')
     set = false
   end
+  if set and set.tunnel ~= tunnel and (rivals[set.tunnel] or rivals[set.way]) then
+    return { 'no-room', 'another tunnel with the same ends has pieces of this bundle' }
+  end
   local fresh, fault = fresh_chunks(group, set)
   if not fresh then
     if set then remove_set(id, set) end
@@ -132,7 +141,7 @@ local function add(group)
 
   local is_new = not set
   set = set or {
-    tunnel = tunnel, label = group.label, acknowledged = group.acknowledged, total = group.total,
+    tunnel = tunnel, label = group.label, way = group.way, total = group.total,
     have = 0, charge = 0, expires = 0,
   }
   local gained, charge, frames = 0, is_new and SET_OVERHEAD or 0, {}
@@ -157,7 +166,11 @@ local function add(group)
   for name, bytes in pairs(frames) do
     redis.call('HSET', CHUNKS, name, bytes)
   end
-  if is_new then usage.sets = usage.sets + 1 end
+  local usage = usage_of(set.tunnel)
+  if is_new then usage.sets = usage.sets + 1 else count_on_way(set, -1) end
+  -- The rest is expected where the latest piece came.
+  set.way = group.way
+  count_on_way(set, 1)
   charge_to(set, charge)
   set.have = set.have + gained
   set.expires = math.max(set.expires, group.expires)
@@ -165,9 +178,9 @@ local function add(group)
   return set.have == set.total and whole(id) or { 'stored' }
 end
 
-local verdicts, at = {}, 6
+local verdicts, at = {}, 7
 while at <= #ARGV do
-  local id, label, acknowledged, total, expires, fault, head, tail, count = unpack(ARGV, at, at + 8)
+  local id, label, way, total, expires, fault, head, tail, count = unpack(ARGV, at, at + 8)
   at = at + 9
   local chunks = {}
   for index = 1, tonumber(count) do
@@ -175,7 +188,7 @@ while at <= #ARGV do
     at = at + 2
   end
   verdicts[#verdicts + 1] = add({
-    id = id, label = label, acknowledged = acknowledged == '1', total = tonumber(total),
+    id = id, label = label, way = way ~= '' and way or nil, total = tonumber(total),
     expires = tonumber(expires), fault = fault, chunks = chunks,
     frames = { [id .. ':head'] = head, [id .. ':tail'] = tail },
   })

@@ -7,9 +7,11 @@
 -- KEYS[5] evictable  sorted set, by name: tunnel, turn and ID of each incomplete, unacknowledged set
 -- KEYS[6] usage      hash: tunnel -> packed usage, while it has a set
 --
--- A set:  tunnel, label, acknowledged, total, have (bytes of the whole), charge (bytes against the
---         limit), expires, deadline, place (its member of evictable).
--- Usage:  sets, bytes (all charges), pinned (those of acknowledged sets), turn (orders evictable).
+-- A set:  tunnel (the name that it began under), label, way (only if acknowledged; see reassembly-ways.ts),
+--         total, have (bytes of the whole), charge (bytes against the limit), expires, deadline, place (its
+--         member of evictable).
+-- Usage:  sets, bytes (all charges), pinned (those of acknowledged sets), turn (orders evictable),
+--         ways (way -> how many acknowledged sets).
 local SETS, INDEX, CHUNKS, DEADLINES, EVICTABLE, USAGE = unpack(KEYS)
 
 -- Well within what unpack takes.
@@ -20,7 +22,7 @@ local usages, lost = {}, {}
 local function usage_of(tunnel)
   if not usages[tunnel] then
     local packed = redis.call('HGET', USAGE, tunnel)
-    usages[tunnel] = packed and cmsgpack.unpack(packed) or { sets = 0, bytes = 0, pinned = 0, turn = 0 }
+    usages[tunnel] = packed and cmsgpack.unpack(packed) or { sets = 0, bytes = 0, pinned = 0, turn = 0, ways = {} }
   end
   return usages[tunnel]
 end
@@ -34,7 +36,14 @@ local function charge_to(set, bytes)
   local usage = usage_of(set.tunnel)
   set.charge = set.charge + bytes
   usage.bytes = usage.bytes + bytes
-  if set.acknowledged then usage.pinned = usage.pinned + bytes end
+  if set.way then usage.pinned = usage.pinned + bytes end
+end
+
+local function count_on_way(set, step)
+  if not set.way then return end
+  local ways = usage_of(set.tunnel).ways
+  local count = (ways[set.way] or 0) + step
+  ways[set.way] = count > 0 and count or nil
 end
 
 -- A chunk's name is its set's ID, then digits; ':' is the character after '9'.
@@ -53,6 +62,7 @@ local function remove_set(id, set)
   redis.call('ZREM', DEADLINES, id)
   if set.place then redis.call('ZREM', EVICTABLE, set.place) end
   charge_to(set, -set.charge)
+  count_on_way(set, -1)
   local usage = usage_of(set.tunnel)
   usage.sets = usage.sets - 1
 end
@@ -63,7 +73,8 @@ local function lose_set(id, set, cause)
 end
 
 -- Saves the usage, so every script ends with it. Gives { lost, usage, next deadline or false },
--- the first two as lists of { cause, tunnel, label, have, total } and { tunnel, sets, bytes }.
+-- the first two as lists of { cause, tunnel, label, have, total } and { tunnel, sets, bytes, ways },
+-- and ways as a list of { way, sets }.
 local function report()
   local rows = {}
   for tunnel, usage in pairs(usages) do
@@ -72,7 +83,11 @@ local function report()
     else
       redis.call('HDEL', USAGE, tunnel)
     end
-    rows[#rows + 1] = { tunnel, usage.sets, usage.bytes }
+    local ways = {}
+    for way, sets in pairs(usage.ways) do
+      ways[#ways + 1] = { way, sets }
+    end
+    rows[#rows + 1] = { tunnel, usage.sets, usage.bytes, ways }
   end
   local earliest = redis.call('ZRANGE', DEADLINES, 0, 0, 'WITHSCORES')[2]
   return { lost, rows, earliest and tonumber(earliest) or false }
