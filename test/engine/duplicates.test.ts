@@ -106,3 +106,65 @@ describe('the duplicate filter', () => {
     },
   );
 });
+
+describe('the memory of a tunnel that is gone', () => {
+  const HOUR = 3_600_000;
+  const memoryKeys = async () =>
+    (await rig.server.call('keys', `${rig.world.name}-*`)).filter((key: string) =>
+      /:(accepted|batches|claims)$/.test(key),
+    );
+  const remove = (document: any) => Object.assign(document, { tunnels: {}, policy: [] });
+
+  async function remembering() {
+    const facing = await facingPeer(rig.world);
+    const bundle = facing.peer.bundle({ lifetime: HOUR });
+    facing.peer.send(1, bundle);
+    await facing.run(100);
+    return { ...facing, bundle };
+  }
+
+  it.each<[string, (document: any) => unknown, boolean]>([
+    ['deleted', remove, false],
+    ['given another peer', ({ tunnels }) => (tunnels.tunnel.peer = 'ipn:21.0'), false],
+    ['deleted during a restart', remove, true],
+    ['idle since a restart', () => undefined, true],
+  ])('leaves Redis once it has expired, the tunnel being %s', async (_, change, restart) => {
+    const { gateway, run } = await remembering();
+    if (restart) {
+      gateway.crash();
+      change(gateway.document);
+      await gateway.start();
+    } else gateway.reconfigure(change);
+    await run(HOUR);
+    expect(await memoryKeys()).toHaveLength(2);
+    await run(HOUR);
+    expect(await memoryKeys()).toEqual([]);
+  });
+
+  it('still stops a duplicate if the tunnel is made again', async () => {
+    const { world, gateway, peer, run, bundle } = await remembering();
+    const before = structuredClone(gateway.document);
+    gateway.reconfigure(remove);
+    await run(HOUR / 2);
+    gateway.reconfigure((document) => Object.assign(document, before));
+    peer.send(2, bundle);
+    await run(100);
+    expect([peer.answers, world.at(PORT.siteA).length]).toEqual([{ 1: 0, 2: 3 }, 1]);
+  });
+
+  it.each([false, true])('goes with the batch that was in hand; a crash: %s', async (crash) => {
+    const { world, gateway, peer, run } = await facingPeer(rig.world);
+    await run(100);
+    Object.assign(gateway.weather, { shared: true, latency: 50 });
+    peer.send(1, peer.bundle({ lifetime: 1000 }));
+    await run(75);
+    expect(await memoryKeys()).toEqual([expect.stringMatching(/claims$/)]);
+    gateway.reconfigure(remove);
+    if (crash) {
+      gateway.crash();
+      await gateway.start();
+    }
+    await world.time.run(HOUR / 4);
+    expect(await memoryKeys()).toEqual([]);
+  });
+});

@@ -19,6 +19,7 @@ import { Operations } from './operations';
 import { Outlets } from './outlets';
 import { Pipeline } from './pipeline';
 import { Reports } from './reports';
+import { RetiredMemories } from './retired-memories';
 import { Router } from './router';
 import { TunnelEnds } from './tunnel-ends';
 
@@ -46,6 +47,7 @@ export interface Surroundings {
     Router,
     Reports,
     TunnelEnds,
+    RetiredMemories,
     Pipeline,
     Gateway,
     HeldMetrics,

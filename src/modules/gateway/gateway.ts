@@ -102,6 +102,7 @@ export class Gateway {
     for (const [origin, datagrams] of this.takeEarly()) this.pipeline.receive(origin, datagrams);
     await counted;
     this.isRunning = !this.stopped;
+    if (this.isRunning) this.ends.startForgetting();
     this.config.follow(() => this.warnOfStranded());
   }
 

@@ -13,6 +13,7 @@ import type { Tunnel } from '../tunnel/tunnel';
 import type { EndContext, LaterStages } from './end-context';
 import { Outlets } from './outlets';
 import { Reports } from './reports';
+import { RetiredMemories } from './retired-memories';
 import { Router } from './router';
 import { TunnelEnd } from './tunnel-end';
 
@@ -24,6 +25,7 @@ export class TunnelEnds {
 
   constructor(
     private readonly outlets: Outlets,
+    private readonly retired: RetiredMemories,
     metrics: Metrics,
     config: LiveConfig,
     ingress: Ingress,
@@ -80,11 +82,17 @@ export class TunnelEnds {
       const tunnels = new Set(this.outlets.tunnels);
       for (const [tunnel, end] of this.ends) {
         if (tunnels.has(tunnel)) end.signals.review();
-        else this.remove(tunnel);
+        else this.retire(tunnel, end);
       }
       for (const tunnel of tunnels)
         if (!this.ends.has(tunnel)) this.ends.set(tunnel, new TunnelEnd(tunnel, context));
     });
+  }
+
+  /** Has what an earlier process remembered forgotten in its time, whether or not traffic comes. */
+  startForgetting(): void {
+    for (const { filter } of this.ends.values()) void filter.pass([]);
+    this.retired.start();
   }
 
   /** Undefined once the tunnel has left the configuration. */
@@ -97,11 +105,15 @@ export class TunnelEnds {
   }
 
   close(): void {
-    for (const tunnel of this.ends.keys()) this.remove(tunnel);
+    for (const { filter } of this.ends.values()) filter.close();
+    this.ends.clear();
+    this.retired.close();
   }
 
-  private remove(tunnel: Tunnel): void {
-    this.ends.get(tunnel)?.filter.close();
+  private retire(tunnel: Tunnel, { filter }: TunnelEnd): void {
+    filter.close();
     this.ends.delete(tunnel);
+    // The batch in hand is remembered first.
+    void filter.pass([]).then(() => this.retired.review());
   }
 }

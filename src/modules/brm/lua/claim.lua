@@ -4,25 +4,10 @@
 -- KEYS and ARGV 1-5: see lib/memory.lua
 -- ARGV: 6 the new claim's token, or '' where no replica can exist   7 how long a claim lasts   8 keys
 -- Returns { what remember.lua does, a letter for each key: new, duplicate, twin in this batch, busy elsewhere }
--- @include memory
-local CLAIM_HEAD = '>I6B'
+-- @include claims
 local token, lease = ARGV[6], tonumber(ARGV[7])
 local memory = remember()
-
-local taken = {}
-local claims = redis.call('HGETALL', CLAIMS)
-for i = 1, #claims, 2 do
-  local since, warned = struct.unpack(CLAIM_HEAD, claims[i + 1])
-  local overdue = math.abs(now - since) > lease
-  if overdue and warned == 1 then
-    redis.call('HDEL', CLAIMS, claims[i])
-  elseif claims[i] ~= token then
-    local theirs = claims[i + 1]:sub(TIME_SIZE + 2)
-    -- Redis may have been away for the whole lease, so the owner gets one more from now.
-    if overdue then redis.call('HSET', CLAIMS, claims[i], struct.pack(CLAIM_HEAD, now, 1) .. theirs) end
-    for _, key in ipairs(split(theirs, 0)) do taken[key] = 'b' end
-  end
-end
+local taken = claimed_by_others(token, lease)
 
 local keys = split(ARGV[8], 0)
 local known = redis.call('SMISMEMBER', ACCEPTED, unpack(keys))
