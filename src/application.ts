@@ -9,6 +9,7 @@ import { ApiDescription } from './modules/admin/http/api-description';
 import { OverlayKeeper } from './modules/admin/overlay/overlay-keeper';
 import type { LoadedConfig } from './modules/config/load-config';
 import { Gateway } from './modules/gateway/gateway';
+import { KeyCheck } from './modules/gateway/key-check';
 import { Operations } from './modules/gateway/operations';
 import { Links } from './modules/links/link';
 import type { ProcessLog } from './modules/log/process-log';
@@ -51,7 +52,8 @@ export class Application {
   async start(dropOverlay: boolean): Promise<void> {
     const { node, admin, dataDir } = this.file.config;
     this.log.always({ version: VERSION, node: node.text, pid: process.pid, admin: this.url }, 'starting');
-    const configured = this.overlay.load(dropOverlay);
+    const checked = this.app.get(KeyCheck).run();
+    const configured = checked.then(() => this.overlay.load(dropOverlay));
     // A store that cannot be opened fails both, and only `start` tells why.
     configured.catch(() => undefined);
     await this.gateway.start(configured);

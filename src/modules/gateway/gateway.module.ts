@@ -15,6 +15,7 @@ import { StoreModule } from '../store/store.module';
 import { Gateway } from './gateway';
 import { GatewayOperations } from './gateway-operations';
 import { HeldMetrics } from './held-metrics';
+import { KeyCheck } from './key-check';
 import { Operations } from './operations';
 import { Outlets } from './outlets';
 import { Pipeline } from './pipeline';
@@ -51,9 +52,10 @@ export interface Surroundings {
     Pipeline,
     Gateway,
     HeldMetrics,
+    KeyCheck,
     { provide: Operations, useClass: GatewayOperations },
   ],
-  exports: [Gateway, Operations, PolicyModule, BpsecModule],
+  exports: [Gateway, KeyCheck, Operations, PolicyModule, BpsecModule],
 })
 export class GatewayModule {
   static register({ config, clock, log }: Surroundings): DynamicModule {

@@ -25,21 +25,29 @@ export function successor(base: Revision, overlay: Overlay): Revision {
   return { id: randomUUID(), changedAt: Math.max(Date.now(), base.changedAt + 1), overlay };
 }
 
-/** What Redis has is damaged, or from a later release. */
+/** What Redis has is damaged, foreign, or from a later release. A write that builds on `id` replaces it. */
 export class UnreadableOverlay extends OperatorError {
-  constructor(readonly id: string) {
+  constructor(
+    readonly id: string,
+    cause: string,
+    fix: string,
+  ) {
     super(
-      'the overlay in Redis (the changes made through the API) cannot be read. Run the release that wrote it, ' +
+      `the overlay in Redis (the changes made through the API) cannot be read: ${cause}. ${fix}, ` +
         'or give it up with `bibegw run --drop-overlay`',
     );
   }
 }
 
-function parseRevision(id: string, json: string): Revision {
+function parseRevision(key: string, id: string, json: string): Revision {
   try {
     return revisionShape.extend({ id: z.literal(id) }).parse(JSON.parse(json));
   } catch {
-    throw new UnreadableOverlay(id);
+    throw new UnreadableOverlay(
+      id,
+      `${key} is damaged or from a later release`,
+      'Run the release that wrote it',
+    );
   }
 }
 
@@ -61,9 +69,13 @@ export class OverlayStore {
   /** Gives `known` itself while that is what Redis has. Rejects with UnreadableOverlay. */
   async read(known: Revision): Promise<Revision> {
     const reply = await this.store.run(READ, [this.key], () => [known.id]);
+    if (Buffer.isBuffer(reply)) {
+      const type = reply.toString();
+      throw new UnreadableOverlay(type, `${this.key} is a ${type}, not a hash`, 'Rename or delete that key');
+    }
     if (!Array.isArray(reply)) return reply === 1 ? known : NO_REVISION;
     const [id, json] = reply as Buffer[];
-    return parseRevision(id.toString(), json.toString());
+    return parseRevision(this.key, id.toString(), json.toString());
   }
 
   /** False if Redis no longer has `base`. */
