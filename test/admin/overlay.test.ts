@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GatewayProcess } from '../support/gateway-process';
+import { HoldingProxy } from '../support/holding-proxy';
 import { eventually, TestRedis } from '../support/redis';
 import { Site } from './site';
 
@@ -212,6 +213,32 @@ test('SIGHUP applies a good file under the overlay, and says what needs a restar
   await gateway.reload({ ...first, node: 'ipn:11.0', admin: { listen: '127.0.0.1:1' } });
   expect((await gateway.waitForLog(/need a restart/)).keys).toEqual(['node', 'admin.listen']);
   expect(await gateway.get('config')).toMatchObject({ node: 'ipn:10.0', policy: first.policy });
+});
+
+test('a change that a reload overtakes is answered with 409, and holds once the file fits again', async () => {
+  redis = await TestRedis.start({ tcp: true });
+  const proxy = await HoldingProxy.start(redis.address.port, 'overtaken');
+  try {
+    const url = `redis://127.0.0.1:${proxy.port}`;
+    const gateway = await GatewayProcess.start(await site.config({ redis: { url, timeout: '1m' } }));
+    const first = gateway.config;
+    const answer = gateway.api('PUT', 'tunnels/overtaken', { peer: 'ipn:21.0', via: 'carrier' });
+    await eventually(() => proxy.hasCaught);
+    const shrunk = { ...first, neighbours: { site: first.neighbours.site }, tunnels: {}, policy: [] };
+    expect((await gateway.reload(shrunk)).msg).toBe('reloaded the file');
+    proxy.release();
+    expect((await answer).body).toMatchObject({
+      status: 409,
+      detail: expect.stringMatching(/stored, but not in force.*tunnels\.overtaken\.via/),
+    });
+    expect([await gateway.get('tunnels'), await gateway.metric('overlay_applied')]).toEqual([[], 0]);
+
+    await gateway.reload(first);
+    expect(await gateway.get('tunnels/overtaken')).toMatchObject({ origin: 'api' });
+    expect(await gateway.metric('overlay_applied')).toBe(1);
+  } finally {
+    proxy.close();
+  }
 });
 
 test('the exported configuration and the log hold no password', async () => {
