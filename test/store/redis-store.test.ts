@@ -273,6 +273,14 @@ describe('the check', () => {
     expect(await redis.call('hget', store.key('store', 'format'), 'version')).toBe('2');
   });
 
+  test('names a key that something else wrote', async () => {
+    const { redis, store } = await setUp();
+    const [format, other] = [store.key('store', 'format'), store.key('t', 'h')];
+    await redis.call('mset', format, 'x', other, 'x');
+    await expect(openStore(redis)).rejects.toThrow(`${format} is not a hash`);
+    await expect(put(store, 'a', 'x')).rejects.toThrow(other);
+  });
+
   test('holds calls back from a server that takes up eviction later', async () => {
     const { redis, store } = await setUp();
     await redis.call('config', 'set', 'maxmemory-policy', 'volatile-lru');

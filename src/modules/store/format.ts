@@ -1,5 +1,5 @@
 import { OperatorError } from '../log/operator-error';
-import type { Connection } from './connection';
+import { type Connection, ErrorReply } from './connection';
 import { loadScript } from './script';
 
 /** The layout of keys and values that this release reads and writes. */
@@ -9,7 +9,12 @@ const CLAIM = loadScript(__dirname, 'claim');
 
 /** Checks that the data is this node's and readable. Resolves to true if the store was unmarked until now. */
 export async function claimStore(connection: Connection, key: string, node: string): Promise<boolean> {
-  const reply = await connection.evaluate(CLAIM, [key], [FORMAT_VERSION, node]);
+  const reply = await connection.evaluate(CLAIM, [key], [FORMAT_VERSION, node]).catch((error: unknown) => {
+    if (!(error instanceof ErrorReply && error.code === 'WRONGTYPE')) throw error;
+    throw new OperatorError(
+      `The Redis key ${key} is not a hash, so the gateway did not write it. Rename or delete it.`,
+    );
+  });
   const [version, owner, missing] = (reply as [Buffer, Buffer, number]).map(String);
   if (version !== String(FORMAT_VERSION)) {
     throw new OperatorError(

@@ -122,7 +122,7 @@ export class RedisStore extends Store {
         return reply;
       } catch (error) {
         if (isRedirection(error)) await this.shards?.changed();
-        else if (error instanceof ErrorReply) throw failureOf(script, master, error);
+        else if (error instanceof ErrorReply) throw failureOf(script, keys, master, error);
         else if (master.connection.isOpen) throw error;
       }
     }
@@ -203,8 +203,11 @@ function weakestDurability(masters: readonly Master[]): StoreState['durability']
   return synced ? 'synced' : 'unknown';
 }
 
-function failureOf(script: Script, master: Master, error: ErrorReply): Error {
-  if (error.code !== 'OOM') return new Error(`The script ${script.name} failed: ${error.message}`);
+function failureOf(script: Script, keys: readonly string[], master: Master, error: ErrorReply): Error {
+  if (error.code !== 'OOM') {
+    const suspects = error.code === 'WRONGTYPE' ? ` Its keys are ${keys.join(', ')}.` : '';
+    return new Error(`The script ${script.name} failed: ${error.message}${suspects}`);
+  }
   master.outOfMemory = true;
   return new StoreFull('Redis is at its maxmemory.');
 }
