@@ -57,7 +57,7 @@ test(`a store of format ${FORMAT_VERSION} is written`, async () => {
     await overlays.replace(NO_REVISION, { id: 'first', changedAt, overlay });
     gateway.document = overlaid(file, overlay);
     gateway.reconfigure(() => undefined);
-    const [bulk] = await send('ipn:30.3', 'bulk');
+    const [bulk] = await send('ipn:30.3', 'bulk, and large enough to be deposited. '.repeat(210));
     const [normal] = await send('ipn:30.1', 'normal');
     const [expedited] = await send('ipn:30.2', 'expedited');
     const forNeighbour = await send('ipn:40.1', 'for a neighbour', 'for a neighbour too');
