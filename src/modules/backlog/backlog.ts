@@ -20,6 +20,7 @@ import { TroubleLog } from './trouble-log';
  */
 const WEIGHT_A_STEP = 2 * 1024 * 1024;
 const BUNDLE_WEIGHT = 1024;
+const STEPS_AHEAD = 2;
 const PAUSE_AFTER_FAULT = 1000;
 /** An idle backlog is swept this long after an expiry, so that one sweep serves many. */
 const EXPIRY_GRAIN = 100;
@@ -82,6 +83,11 @@ export class Backlog {
 
   get isIdle(): boolean {
     return !this.stepping && !this.sending && !this.moving && this.arrivals.isEmpty && this.signals.isEmpty;
+  }
+
+  /** Whether arrivals wait for whole steps to come. */
+  get isFed(): boolean {
+    return this.arrivals.length > STEPS_AHEAD;
   }
 
   attach(carrier: Carrier): void {

@@ -16,6 +16,11 @@ export class Batcher<Item> {
     return this.batches.length === 0;
   }
 
+  /** How many batches wait. */
+  get length(): number {
+    return this.batches.length;
+  }
+
   /** Resolves once the batch that takes these is finished. */
   add(items: readonly Item[], weight: number = 0): Promise<void> {
     let batch = this.batches.at(-1);

@@ -14,7 +14,10 @@ import { Reports } from './reports';
 import { Router } from './router';
 import { TunnelEnds } from './tunnel-ends';
 
-const BUFFER_FULL: DropCause = { reason: 'buffer-full', detail: 'limits.arrivalBuffer is used up' };
+const BUFFER_FULL: DropCause = {
+  reason: 'buffer-full',
+  detail: 'limits.arrivalBuffer is used up, or the gateway is overloaded',
+};
 
 /**
  * The order of the stages: ingress, routing, and then a neighbour or tunnel, or for this node's own
@@ -60,9 +63,10 @@ export class Pipeline {
 
   private buffered(group: Copy[]): void {
     const share = this.shareFor(group[0]);
+    const isFed = !group[0].isLocal && (group[0].to as Outlet).backlog.isFed;
     const taken: Copy[] = [];
     const shed: Copy[] = [];
-    for (const copy of group) (share.take(copy.bundle.bytes.length) ? taken : shed).push(copy);
+    for (const copy of group) (share.take(copy.bundle.bytes.length, isFed) ? taken : shed).push(copy);
     if (shed.length > 0) this.shed(shed);
     if (taken.length > 0) void this.handOnAndRelease(taken, share);
   }
