@@ -18,7 +18,7 @@ export interface BufferShare {
    * `isFed`: what serves the queue has work for its next steps. Under lasting overload a longer queue saves no
    * bundle, and slows the collector so that fewer get through.
    */
-  take(bytes: number, isFed: boolean): boolean;
+  take(bytes: number, isFed?: boolean): boolean;
   give(bytes: number, bundles: number): void;
 }
 
