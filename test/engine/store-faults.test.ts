@@ -70,7 +70,6 @@ describe('a lost reply', () => {
     ['hold', 1],
     ['advance', 2],
     ['advance', 3],
-    ['settle', 1],
     ['mark', 1],
     ['claim', 1],
     ['remember', 1],
@@ -108,6 +107,25 @@ describe('a lost reply', () => {
       expect(hex(world.at(SPARE_PORT)).sort()).toEqual(hex(refused).sort());
       expect([a.status('tunnel').forwarded, b.status('site').forwarded]).toEqual([40, 40]);
       expect([await a.unaccounted(), await b.unaccounted()]).toEqual([0, 0]);
+    },
+  );
+
+  it.each([0, 1])(
+    'lets no signal cover the IDs that its own call took, with %d arrivals',
+    async (arrivals) => {
+      const { world, gateway, peer, run } = await facingPeer(rig.world, { tunnel: { brm: { window: 2 } } });
+      const bundles = world.send(4);
+      await run(100);
+      let losses = 1;
+      gateway.weather.losesReply = () => losses-- > 0;
+      peer.signal(0, [[1, 2n ** 64n - 1n]]);
+      bundles.push(...world.send(arrivals));
+      await run(500);
+      expect(gateway.status('tunnel')).toMatchObject({ forwarded: 2, held: { bundles: 2 + arrivals } });
+      peer.answerAll();
+      await run(60_000);
+      expect(hex(peer.inners).sort()).toEqual(hex(bundles).sort());
+      expect(await gateway.unaccounted()).toBe(0);
     },
   );
 

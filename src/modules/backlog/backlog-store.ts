@@ -5,12 +5,11 @@ import type { Carrier } from './carrier';
 import type { Consignment } from './consignment';
 import { type Excerpt, intoRuns, type Place, packRuns, readExcerpt } from './parcels';
 import type { PathClock } from './path-clock';
-import type { Settlement } from './signal-queue';
+import type { Scope } from './signal-queue';
 import { readStanding, SLOT_STATES, type SlotState, type Standing } from './standing';
 
 const HOLD = loadScript(__dirname, 'hold');
 const ADVANCE = loadScript(__dirname, 'advance');
-const SETTLE = loadScript(__dirname, 'settle');
 const MARK = loadScript(__dirname, 'mark');
 const RETRY_ALL = loadScript(__dirname, 'retry-all');
 const LIST = loadScript(__dirname, 'list');
@@ -58,6 +57,8 @@ export interface Flight extends Excerpt {
 }
 
 export interface Progress {
+  /** By the signals. */
+  readonly released: Amount;
   readonly expired: readonly Excerpt[];
   /** How many more expired in a run of this call whose reply was lost. */
   readonly expiredUnseen: number;
@@ -98,28 +99,35 @@ export class BacklogStore {
     ];
   }
 
-  /** Holds `arrivals`, setting the fate of those that find no room, and moves the backlog on. */
-  async advance(arrivals: readonly Consignment[], capacity: Capacity): Promise<Progress> {
+  /** Applies `scopes`, holds `arrivals`, setting the fate of those that find no room, and moves the backlog on. */
+  async advance(
+    scopes: readonly Scope[],
+    arrivals: readonly Consignment[],
+    capacity: Capacity,
+  ): Promise<Progress> {
     const runs = intoRuns(arrivals);
     const serial = ++this.writer.serial;
+    const signals = scopes.flat();
     let doubts = 0;
     const call = (): object => {
       doubts = this.store.state.doubts;
-      return { serial, ...this.sendingTerms(capacity), doubted: doubts > this.doubtsAnswered };
+      const doubted = doubts > this.doubtsAnswered;
+      return { serial, scopes: scopes.length, ...this.sendingTerms(capacity), doubted };
     };
     const reply = await this.inTurn(async () => {
       if (runs.length > 0) {
         const [args, fields] = packRuns(runs, `${this.writer.name}.${serial}`);
         const deposit = fields.length > 0 ? { key: this.keys[BUNDLES_KEY], fields } : undefined;
         try {
-          return await this.run(HOLD, call, args, deposit);
+          return await this.run(HOLD, call, [...signals, ...args], deposit);
         } catch (error) {
           if (!(error instanceof StoreFull)) throw error;
         }
       }
-      return this.run(ADVANCE, call);
+      return this.run(ADVANCE, call, signals);
     });
-    const [refused, expiredUnseen, expired, moving, departures, room] = reply as [
+    const [[bundles, bytes], refused, expiredUnseen, expired, moving, departures, room] = reply as [
+      number[],
       Buffer[] | null,
       number,
       ...Reply[][],
@@ -137,6 +145,7 @@ export class BacklogStore {
       return { firstId, wait, repeats, ...readExcerpt(excerpt, runs) };
     });
     return {
+      released: { bundles, bytes },
       expired: expired.map((excerpt) => readExcerpt(excerpt)),
       expiredUnseen,
       moving: moving.map((excerpt) => readExcerpt(excerpt)),
@@ -145,16 +154,14 @@ export class BacklogStore {
     };
   }
 
-  /** Gives what the signals released. */
-  settle({ ceiling, scopes }: Settlement): Promise<Amount> {
-    const { maxTransmissionId: maxId, fallback, open } = this.carrier();
-    return this.change(SETTLE, { ceiling, maxId, hasFallback: fallback !== undefined, open }, scopes);
-  }
-
   async mark(mark: 'remove' | 'retry' | 'defer' | 'park', places: readonly Place[]): Promise<Amount> {
     if (places.length === 0) return { bundles: 0, bytes: 0 };
     const slots = places.flatMap(({ parcel, slots }) => [parcel, Buffer.from(slots)]);
-    return this.change(MARK, { mark }, slots);
+    const serial = ++this.writer.serial;
+    const [bundles, bytes] = (await this.inTurn(() =>
+      this.run(MARK, () => ({ serial, mark }), slots),
+    )) as number[];
+    return { bundles, bytes };
   }
 
   async retryAll(): Promise<void> {
@@ -197,6 +204,8 @@ export class BacklogStore {
       brm: brm !== undefined,
       window,
       windowBytes,
+      open,
+      maxId: maxTransmissionId,
       budget: open ? Math.min(budget, Number.MAX_SAFE_INTEGER) : 0,
       overhead,
       msPerByte: pace.msPerByte,
@@ -206,13 +215,6 @@ export class BacklogStore {
       highestId: this.highestId,
       idJump: idJump(maxTransmissionId, now),
     };
-  }
-
-  private async change(script: Script, call: object, args: readonly Argument[]): Promise<Amount> {
-    const serial = ++this.writer.serial;
-    const reply = await this.inTurn(() => this.run(script, () => ({ serial, ...call }), args));
-    const [bundles, bytes] = reply as number[];
-    return { bundles, bytes };
   }
 
   private inTurn(write: () => Promise<Reply[]>): Promise<Reply[]> {

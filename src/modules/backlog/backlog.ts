@@ -191,7 +191,6 @@ export class Backlog {
     try {
       await this.context.enrol(this.id);
       unplaced = await this.sendDirect(arrivals);
-      await this.settle();
       await this.advance(unplaced);
     } catch (error) {
       const cause = failureCause(error, this.context.log);
@@ -222,17 +221,12 @@ export class Backlog {
     return this.dispatcher.sendDirect(this.carrier, arrivals);
   }
 
-  private async settle(): Promise<void> {
-    for (const settlement of this.signals.takeAll()) {
-      this.dispatcher.countForwarded(await this.store.settle(settlement));
-      this.windowHasRoom = true;
-    }
-  }
-
   private async advance(arrivals: readonly Consignment[]): Promise<void> {
     const { carrier } = this;
     const { pace } = carrier;
-    const due = arrivals.length > 0 || this.untilDue() <= 0;
+    const scopes = this.signals.takeAll();
+    this.windowHasRoom ||= scopes.length > 0;
+    const due = arrivals.length > 0 || scopes.length > 0 || this.untilDue() <= 0;
     if (!due && !this.wantsToSend) return;
     const asks = this.wantsToSend || (this.maySend && arrivals.length > 0);
     const budget = asks ? pace.reserve(this.topRank(arrivals), this.onTurn) : 0;
@@ -245,14 +239,15 @@ export class Backlog {
     this.advancedAt = this.context.clock.monotonic();
     let progress: Progress;
     try {
-      progress = await this.store.advance(arrivals, { budget, fallback, stirred });
+      progress = await this.store.advance(scopes, arrivals, { budget, fallback, stirred });
     } finally {
       pace.release(budget);
     }
     this.act(progress);
   }
 
-  private act({ expired, expiredUnseen, moving, flights, windowHasRoom }: Progress): void {
+  private act({ released, expired, expiredUnseen, moving, flights, windowHasRoom }: Progress): void {
+    this.dispatcher.countForwarded(released);
     this.windowHasRoom = windowHasRoom;
     if (flights.length > 0) {
       if (flights[0].firstId > 0) this.signals.seal(flights[0].firstId - 1);

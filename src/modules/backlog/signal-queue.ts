@@ -1,6 +1,5 @@
 import type { Signal } from '../../protocol/bibe/dialect';
 import { RangeSet } from '../../protocol/range-set';
-import type { Argument } from '../store/store';
 
 /** Ranges that may wait for Redis. A signal past this is dropped, and the bundles are sent again. */
 const MOST_RANGES = 65_536;
@@ -16,17 +15,14 @@ const EFFECTS: Readonly<Record<number, string>> = {
   8: 'reroute',
 };
 
-export interface Settlement {
-  /** The highest transmission ID that these signals can mean. */
-  readonly ceiling: number;
-  readonly scopes: readonly Argument[];
-}
+/** As lua/lib/settle.lua reads it. `ceiling` is the highest transmission ID that the ranges can mean. */
+export type Scope = readonly [ceiling: number, disposition: number, effect: string, ranges: Buffer];
 
 /** Received signals on their way to Redis, merged by disposition. */
 export class SignalQueue {
   private scopes = new Map<number, RangeSet>();
   private ranges = 0;
-  private readonly sealed: Settlement[] = [];
+  private readonly sealed: Scope[] = [];
 
   get isEmpty(): boolean {
     return this.ranges === 0 && this.sealed.length === 0;
@@ -51,20 +47,19 @@ export class SignalQueue {
   /** The signals so far came before any ID above `ceiling` was sent, whatever their scopes say. */
   seal(ceiling: number): void {
     if (this.ranges === 0) return;
-    const scopes = [...this.scopes].flatMap(([code, ids]): Argument[] => {
+    for (const [code, ids] of this.scopes) {
       const packed = Buffer.allocUnsafe(ids.size * 16);
       ids.sequences().forEach(([first, count], i) => {
         packed.writeDoubleBE(Number(first), i * 16);
         packed.writeDoubleBE(Number(first) + Number(count) - 1, i * 16 + 8);
       });
-      return [code, EFFECTS[code] ?? 'defer', packed];
-    });
-    this.sealed.push({ ceiling, scopes });
+      this.sealed.push([ceiling, code, EFFECTS[code] ?? 'defer', packed]);
+    }
     this.scopes = new Map();
     this.ranges = 0;
   }
 
-  takeAll(): Settlement[] {
+  takeAll(): Scope[] {
     this.seal(Number.MAX_SAFE_INTEGER);
     return this.sealed.splice(0);
   }

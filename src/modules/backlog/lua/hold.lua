@@ -1,9 +1,9 @@
 #!lua
--- Takes new bundles into the backlog, and sends on what the window allows, under one sync.
+-- Does what advance.lua does, and under the same sync takes new bundles into the backlog.
 -- KEYS: see lib/queue.lua
--- ARGV: call (serial, quota, and those of lib/advance.lua), then for each run: priority, facts, and
+-- ARGV: those of lib/advance.lua, with `quota` in the call; then for each run: priority, facts, and
 --       either the field of BUNDLES in which its bundles were deposited and '', or '' and its bundles
--- Returns what advance.lua does, with the slots of each run that the quota kept out.
+-- Returns what advance.lua does, with the slots of each run that the quota kept out as `refused`.
 -- @include advance
 
 local function addParcel(priority)
@@ -58,15 +58,14 @@ local function withdrawIfUnused(key, field)
   if not (parcel and parcel.indexed.field == field) then redis.call('HDEL', BUNDLES, field) end
 end
 
-local earlier = earlierResult()
-local refused, parcelKeys = earlier and earlier[1] or {}, earlier and earlier[3] or {}
-for run = 1, (#ARGV - 1) / 4 do
-  local priority, facts, field, bundles = unpack(ARGV, 4 * run - 2, 4 * run + 1)
+if not earlier then done.refused, done.parcels = {}, {} end
+for at = AFTER_SCOPES, #ARGV, 4 do
+  local run, priority, facts, field, bundles = (at - AFTER_SCOPES) / 4, unpack(ARGV, at, at + 3)
   if not earlier then
-    local parcel = place(run - 1, tonumber(priority), facts, field, bundles)
-    refused[run], parcelKeys[run] = admit(parcel), parcel.key
+    local parcel = place(run, tonumber(priority), facts, field, bundles)
+    done.refused[run + 1], done.parcels[run + 1] = admit(parcel), parcel.key
   elseif field ~= '' then
-    withdrawIfUnused(parcelKeys[run], field)
+    withdrawIfUnused(done.parcels[run + 1], field)
   end
 end
-return advance(earlier, refused, parcelKeys)
+return advance()

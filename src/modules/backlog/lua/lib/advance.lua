@@ -1,7 +1,7 @@
--- Moves the backlog on to the present: expiry, timers, and then whatever may be sent.
+-- Moves the backlog on to the present: signals, arrivals, expiry, timers, and then whatever may be sent.
 -- call: now, brm, window, windowBytes, budget, overhead, msPerByte, lease, fallback, stirred,
---       highestId, doubted, idJump
--- @include commit
+--       highestId, doubted, idJump, serial, and those of settle.lua
+-- @include settle
 local PARCELS_A_STEP = 64
 local BUNDLES_A_STEP = 2048
 local BYTES_A_STEP = 4 * 1024 * 1024
@@ -140,15 +140,22 @@ local function take()
   return departures
 end
 
--- `earlier` is what a run of this call with a lost reply did: { refused, how many expired, parcelKeys }.
-local function advance(earlier, refused, parcelKeys)
+-- What a second run must not do again, and has to report all the same. Its signals, for one, could cover
+-- IDs that were taken since the first.
+local earlier = earlierResult()
+local done = earlier or { released = settle(), expired = 0, refused = false }
+
+-- Returns { standing, { bundles released, their bytes }, done.refused, how many expired in runs whose reply
+--           was lost, expired, moving, departures, whether the window has room }
+local function advance()
   if call.stirred then lowerSilence(1) end
   local expired, allExpired = expire()
-  local unseen, gone = earlier and earlier[2] or 0, 0
-  for _, each in ipairs(expired) do gone = gone + #each[3] end
-  if refused or gone > 0 then keepResult({ refused, unseen + gone, parcelKeys }) end
+  local unseen = done.expired
+  for _, each in ipairs(expired) do done.expired = done.expired + #each[3] end
+  if done.refused or call.scopes > 0 or done.expired > unseen then keepResult(done) end
   local moving = fireTimers()
   local departures = allExpired and take() or {}
   local room, roomBytes = roomInWindow()
-  return { commit(), refused, unseen, expired, moving, departures, room > 0 and roomBytes > 0 and 1 or 0 }
+  local hasRoom = room > 0 and roomBytes > 0 and 1 or 0
+  return { commit(), done.released, done.refused, unseen, expired, moving, departures, hasRoom }
 end

@@ -1,11 +1,10 @@
-#!lua flags=allow-oom
 -- Applies BRM signals (bibect-05 4.4). It costs as much as the flights that they cover.
--- KEYS: see lib/queue.lua
--- ARGV: call (serial, ceiling, maxId, hasFallback, open), then for each disposition:
---       its code, what it does (release, block, defer, reroute), and its ranges as pairs of doubles
--- Returns { standing, bundles released, their bytes }
+-- call: scopes (how many), maxId, open, fallback
+-- ARGV from 2, for each scope: the highest ID that it can mean, its disposition, what that does
+--       (release, block, defer, reroute), and its ranges as pairs of doubles
 -- @include commit
-local REFUSED_STATES = { block = BLOCKED, defer = DEFERRED, reroute = call.hasFallback and MOVING or PARKED }
+local AFTER_SCOPES = 2 + 4 * call.scopes
+local REFUSED_STATES = { block = BLOCKED, defer = DEFERRED, reroute = call.fallback == 'none' and PARKED or MOVING }
 local released, releasedBytes, earliestSent = 0, 0, nil
 local answered, seen = {}, {}
 
@@ -42,12 +41,13 @@ local function cover(first, last, disposition, effect)
   end
 end
 
+-- Returns { bundles released, their bytes }.
 local function settle()
-  -- On the wire IDs go round after maxId. A signal can mean only the latest `maxId` of them.
-  local highest = math.min(tonumber(redis.call('GET', COUNT) or 0), call.ceiling)
-  local lap = math.floor((highest - 1) / call.maxId) * call.maxId
-  for i = 2, #ARGV, 3 do
-    local disposition, effect, ranges = tonumber(ARGV[i]), ARGV[i + 1], ARGV[i + 2]
+  for i = 2, AFTER_SCOPES - 1, 4 do
+    local disposition, effect, ranges = tonumber(ARGV[i + 1]), ARGV[i + 2], ARGV[i + 3]
+    -- On the wire IDs go round after maxId. A signal can mean only the latest `maxId` of them.
+    local highest = math.min(tonumber(redis.call('GET', COUNT) or 0), tonumber(ARGV[i]))
+    local lap = math.floor((highest - 1) / call.maxId) * call.maxId
     for offset = 1, #ranges, 16 do
       local first, last = struct.unpack('>dd', ranges, offset)
       cover(lap + first, math.min(lap + last, highest), disposition, effect)
@@ -65,11 +65,3 @@ local function settle()
   end
   return { released, releasedBytes }
 end
-
--- A second run could otherwise cover IDs that were taken since the first.
-local result = earlierResult()
-if not result then
-  result = settle()
-  if changed then keepResult(result) end
-end
-return { commit(), unpack(result) }
