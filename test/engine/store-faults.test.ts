@@ -63,6 +63,36 @@ describe('at maxmemory', () => {
   });
 });
 
+describe('a script that fails', () => {
+  const LARGE = { payload: Buffer.alloc(10_000) };
+
+  it.each([
+    ['leaves no bytes of the bundles that it dropped', false, 1],
+    ['on its second try leaves those that the first one held', true, 2],
+  ])('%s', async (_, ranBefore, kept) => {
+    const { world, gateway, peer, run } = await facingPeer(rig.world, { tunnel: { paused: true } });
+    const bundles = world.send(1, LARGE);
+    await run(100);
+    const [totals] = await rig.server.call('keys', `${world.name}-*:tunnel:totals`);
+    let losses = Number(ranBefore);
+    gateway.weather.losesReply = ({ name }) => name === 'hold' && losses-- > 0;
+    bundles.push(...world.send(1, LARGE));
+    if (ranBefore) await run(50);
+    await rig.server.call('rename', totals, `${totals}:away`);
+    await rig.server.call('sadd', totals, 'of the wrong type');
+    await run(500);
+    await rig.server.call('rename', `${totals}:away`, totals);
+    expect(await rig.server.call('hlen', totals.replace(/totals$/, 'bundles'))).toBe(kept);
+    expect(String(world.errors[0].fields.err)).toContain(totals);
+    for (const each of world.gateways) each.lines.length = 0;
+
+    peer.answerAll();
+    gateway.reconfigure(({ tunnels }) => (tunnels.tunnel.paused = false));
+    await run(5000);
+    expect(hex(peer.inners)).toEqual(hex(bundles.slice(0, kept)));
+  });
+});
+
 describe('a lost reply', () => {
   it.each([
     ['enrol', 1],

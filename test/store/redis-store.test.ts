@@ -87,11 +87,9 @@ describe('a deposit', () => {
     return store.run(script, [key], () => [], { key, fields: ['a', randomBytes(size)] });
   };
 
-  test('is there when the script runs, also after SCRIPT FLUSH', async () => {
-    const { redis, store } = await setUp();
+  test('is there when the script runs', async () => {
+    const { store } = await setUp();
     expect([await deposit(store, 10), await deposit(store, 100_000)]).toEqual([10, 100_000]);
-    await redis.call('script', 'flush');
-    expect(await deposit(store, 7)).toBe(7);
   });
 
   test('is refused whole at maxmemory', async () => {
@@ -107,6 +105,17 @@ describe('a deposit', () => {
     await redis.call('config', 'set', 'maxmemory', used + 1_000_000);
     await expect(deposit(store, 2_000_000)).rejects.toThrow(StoreFull);
     expect(await get(store, 'a')).toBeUndefined();
+  });
+
+  test('is never made without its script, though Redis has not cached that', async () => {
+    const { redis, store } = await setUp();
+    await redis.call('config', 'set', 'maxmemory', 1);
+    await expect(deposit(store, 10)).rejects.toThrow(StoreFull);
+    await redis.call('config', 'set', 'maxmemory', 0);
+    await deposit(store, 10);
+    await redis.call('script', 'flush');
+    await deposit(store, 10);
+    expect(await redis.call('info', 'commandstats')).toContain('cmdstat_hset:calls=2,');
   });
 
   test("fails with the script's own error", async () => {

@@ -10,6 +10,7 @@ import { readStanding, SLOT_STATES, type SlotState, type Standing } from './stan
 
 const HOLD = loadScript(__dirname, 'hold');
 const ADVANCE = loadScript(__dirname, 'advance');
+const WITHDRAW = loadScript(__dirname, 'withdraw');
 const MARK = loadScript(__dirname, 'mark');
 const RETRY_ALL = loadScript(__dirname, 'retry-all');
 const LIST = loadScript(__dirname, 'list');
@@ -121,6 +122,7 @@ export class BacklogStore {
         try {
           return await this.run(HOLD, call, [...signals, ...args], deposit);
         } catch (error) {
+          if (deposit) await this.withdraw(serial, deposit);
           if (!(error instanceof StoreFull)) throw error;
         }
       }
@@ -215,6 +217,11 @@ export class BacklogStore {
       highestId: this.highestId,
       idJump: idJump(maxTransmissionId, now),
     };
+  }
+
+  private async withdraw(serial: number, { fields }: Deposit): Promise<void> {
+    const names = fields.filter((field) => typeof field === 'string');
+    await this.store.run(WITHDRAW, this.keys, () => [serial, ...names]);
   }
 
   private inTurn(write: () => Promise<Reply[]>): Promise<Reply[]> {

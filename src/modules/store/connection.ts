@@ -132,19 +132,18 @@ export class Connection {
     args: readonly Argument[],
     deposit?: Deposit,
   ): Promise<Reply> {
-    const run = (name: string, code: string): Promise<Reply> => {
-      const all = [code, keys.length, ...keys, ...args];
-      return deposit ? this.callAfter(deposit, name, all) : this.call(name, all);
-    };
+    const rest = [keys.length, ...keys, ...args];
+    // NOSCRIPT would come only once the deposit was made, and the second try may find no room.
+    if (deposit) return this.callAfter(deposit, 'eval', [script.source, ...rest]);
     if (this.loaded.has(script.sha)) {
       try {
-        return await run('evalsha', script.sha);
+        return await this.call('evalsha', [script.sha, ...rest]);
       } catch (error) {
         if (!(error instanceof ErrorReply && error.code === 'NOSCRIPT')) throw error;
       }
     }
     this.loaded.add(script.sha);
-    return run('eval', script.source);
+    return this.call('eval', [script.source, ...rest]);
   }
 
   close(why: string): void {

@@ -6,7 +6,8 @@ export type Reply = number | Buffer | null | Reply[];
 
 /**
  * Fields that are set in a hash just before a script runs, in one transaction with it. Lua hashes every
- * byte of a string that it is given, so large values take this way round it. A second try sets them again.
+ * byte of a string that it is given, so large values take this way round it. A second try sets them again,
+ * and they stay if the script fails by an error of its own.
  */
 export interface Deposit {
   readonly key: string;

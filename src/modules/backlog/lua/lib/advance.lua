@@ -152,10 +152,12 @@ local function advance()
   local expired, allExpired = expire()
   local unseen = done.expired
   for _, each in ipairs(expired) do done.expired = done.expired + #each[3] end
-  if done.refused or call.scopes > 0 or done.expired > unseen then keepResult(done) end
   local moving = fireTimers()
   local departures = allExpired and take() or {}
   local room, roomBytes = roomInWindow()
   local hasRoom = room > 0 and roomBytes > 0 and 1 or 0
-  return { commit(), done.released, done.refused, unseen, expired, moving, departures, hasRoom }
+  local standing = commit()
+  -- Last, so that a receipt stands for a run that ended.
+  if done.refused or call.scopes > 0 or done.expired > unseen then keepResult(done) end
+  return { standing, done.released, done.refused, unseen, expired, moving, departures, hasRoom }
 end
