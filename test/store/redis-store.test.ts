@@ -109,6 +109,7 @@ describe('a deposit', () => {
 
   test('is never made without its script, though Redis has not cached that', async () => {
     const { redis, store } = await setUp();
+    await redis.call('config', 'resetstat');
     await redis.call('config', 'set', 'maxmemory', 1);
     await expect(deposit(store, 10)).rejects.toThrow(StoreFull);
     await redis.call('config', 'set', 'maxmemory', 0);
