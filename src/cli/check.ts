@@ -5,6 +5,7 @@ import type { Problem } from '../modules/config/config-error';
 import { loadConfig } from '../modules/config/load-config';
 import { moduleProblems, secretProblems } from '../modules/config/verify-files';
 import { configWarnings } from '../modules/config/warnings';
+import { counted } from '../modules/log/counted';
 
 export function registerCheck(program: Command): void {
   program
@@ -34,8 +35,4 @@ function check(file: string, readsSecrets: boolean): void {
 function unfitSecrets(config: Config): Problem[] {
   const uses = usesByKey(config);
   return secretProblems(config, (name, size) => sizeProblem(size, uses.get(name) ?? []));
-}
-
-function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }

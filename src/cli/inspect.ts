@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { type Command, InvalidArgumentError } from 'commander';
 import { readKey } from '../modules/config/secrets';
+import { counted } from '../modules/log/counted';
 import { OperatorError } from '../modules/log/operator-error';
 import { DTN_EPOCH } from '../protocol/dtn-time';
 import { parseBundle } from '../protocol/parse';
@@ -65,7 +66,7 @@ function* captureReport(input: Buffer, viewpoint: Viewpoint, options: InspectOpt
     if (!(error instanceof OperatorError)) throw error;
     fault = error;
   }
-  yield options.json ? '\n]\n' : `${count} ${count === 1 ? 'bundle' : 'bundles'} in the capture\n`;
+  yield options.json ? '\n]\n' : `${counted(count, 'bundle')} in the capture\n`;
   if (fault) complain({ reason: 'bad-capture', message: fault.message });
 }
 

@@ -1,3 +1,4 @@
+import { counted } from '../../modules/log/counted';
 import type { SecurityReport } from '../../protocol/bpsec/examine';
 import type { U64 } from '../../protocol/bundle';
 import { difference, sum } from '../../protocol/u64';
@@ -71,7 +72,7 @@ function blockText(block: BlockDescription, version: 6 | 7): string {
     age !== undefined && `${age} ms`,
     hopCount !== undefined && `${hopCount} of ${hopLimit}`,
     encrypted && 'encrypted',
-    `${length} ${length === 1 ? 'byte' : 'bytes'}`,
+    counted(length, 'byte'),
     block.flags !== 0 && flagsText(block),
     version === 7 && CRC_TYPES[crcType],
   ];

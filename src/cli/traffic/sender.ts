@@ -5,6 +5,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { parseHostPort } from '../../modules/config/schema/addresses';
 import { parseDuration, parseRate, parseSize } from '../../modules/config/schema/units';
 import { bounded } from '../../modules/config/schema/values';
+import { counted } from '../../modules/log/counted';
 import { OperatorError } from '../../modules/log/operator-error';
 import { buildBundle } from '../../protocol/bpv7/build';
 import { BlockType, BundleFlag, PAYLOAD_BLOCK_NUMBER } from '../../protocol/bpv7/codes';
@@ -73,7 +74,7 @@ export async function send(file: string | undefined, options: SendOptions): Prom
   } finally {
     socket.close();
   }
-  const bundles = options.count === 1 ? '1 bundle' : `${options.count} bundles`;
+  const bundles = counted(options.count, 'bundle');
   const fragments = sent.datagrams > options.count ? ` in ${sent.datagrams} fragments` : '';
   console.log(`sent ${bundles}${fragments} to ${options.to}, ${sent.bytes} bytes of payload`);
 }

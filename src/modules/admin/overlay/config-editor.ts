@@ -3,6 +3,7 @@ import { z } from 'zod';
 import type { Config } from '../../config/config';
 import { LiveConfig } from '../../config/live-config';
 import { type HeldBundles, Operations, type UnfinishedBundles } from '../../gateway/operations';
+import { counted } from '../../log/counted';
 import { Problem } from '../http/problem';
 import { StoreDeadline } from '../store-deadline';
 import { configProblem } from './config-problem';
@@ -97,11 +98,13 @@ async function refuseIfHolding(
   for (const [name, held] of leaving) {
     const { bundles } = await held.count();
     if (bundles === 0) continue;
-    details.push(`"${name}" holds ${counted(bundles)}; add ?held=move&to=NAME, ?held=keep or ?held=discard`);
+    details.push(
+      `"${name}" holds ${counted(bundles, 'bundle')}; add ?held=move&to=NAME, ?held=keep or ?held=discard`,
+    );
   }
   for (const { tunnel, bundles } of await cutOff.list()) {
     details.push(
-      `"${tunnel}" has acknowledged pieces of ${counted(bundles)}, and the rest could no longer come; ` +
+      `"${tunnel}" has acknowledged pieces of ${counted(bundles, 'bundle')}, and the rest could no longer come; ` +
         'wait for it, or add ?held=keep or ?held=discard',
     );
   }
@@ -110,10 +113,6 @@ async function refuseIfHolding(
     details.map((detail) => ({ field: 'held', detail })),
     409,
   );
-}
-
-function counted(bundles: number): string {
-  return bundles === 1 ? '1 bundle' : `${bundles} bundles`;
 }
 
 /** After the change, so that nothing more can arrive behind what is moved or discarded. */
