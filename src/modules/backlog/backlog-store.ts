@@ -1,6 +1,7 @@
 import type { ExpiryClock } from '../clock/expiry-clock';
 import { loadScript, type Script } from '../store/script';
 import { type Argument, type Deposit, type Reply, type Store, StoreFull } from '../store/store';
+import { Turns } from '../store/turns';
 import type { Carrier } from './carrier';
 import type { Consignment } from './consignment';
 import { type Excerpt, intoRuns, type Place, packRuns, readExcerpt } from './parcels';
@@ -81,7 +82,7 @@ export interface Amount {
 export class BacklogStore {
   standing: Standing | undefined;
   private readonly keys: string[];
-  private lane: Promise<unknown> = Promise.resolve();
+  private readonly turns = new Turns();
   private doubtsAnswered = 0;
 
   constructor(
@@ -115,7 +116,7 @@ export class BacklogStore {
       const doubted = doubts > this.doubtsAnswered;
       return { serial, scopes: scopes.length, ...this.sendingTerms(capacity), doubted };
     };
-    const reply = await this.inTurn(async () => {
+    const reply = await this.turns.take(async () => {
       if (runs.length > 0) {
         const [args, fields] = packRuns(runs, `${this.writer.name}.${serial}`);
         const deposit = fields.length > 0 ? { key: this.keys[BUNDLES_KEY], fields } : undefined;
@@ -160,7 +161,7 @@ export class BacklogStore {
     if (places.length === 0) return { bundles: 0, bytes: 0 };
     const slots = places.flatMap(({ parcel, slots }) => [parcel, Buffer.from(slots)]);
     const serial = ++this.writer.serial;
-    const [bundles, bytes] = (await this.inTurn(() =>
+    const [bundles, bytes] = (await this.turns.take(() =>
       this.run(MARK, () => ({ serial, mark }), slots),
     )) as number[];
     return { bundles, bytes };
@@ -168,7 +169,7 @@ export class BacklogStore {
 
   async retryAll(): Promise<void> {
     let from = 0;
-    do [from] = (await this.inTurn(() => this.run(RETRY_ALL, () => ({ from })))) as number[];
+    do [from] = (await this.turns.take(() => this.run(RETRY_ALL, () => ({ from })))) as number[];
     while (from > 0);
   }
 
@@ -222,15 +223,6 @@ export class BacklogStore {
   private async withdraw(serial: number, { fields }: Deposit): Promise<void> {
     const names = fields.filter((field) => typeof field === 'string');
     await this.store.run(WITHDRAW, this.keys, () => [serial, ...names]);
-  }
-
-  private inTurn(write: () => Promise<Reply[]>): Promise<Reply[]> {
-    const result = this.lane.then(write);
-    this.lane = result.then(
-      () => undefined,
-      () => undefined,
-    );
-    return result;
   }
 
   private async run(

@@ -4,6 +4,7 @@ import { OperatorError } from '../../log/operator-error';
 import { ProcessLog } from '../../log/process-log';
 import { Metrics, type Tallies } from '../../metrics/metrics';
 import { Store, StoreClosed } from '../../store/store';
+import { Turns } from '../../store/turns';
 import { Problem } from '../http/problem';
 import { inOneLine } from './config-problem';
 import { EffectiveConfig } from './effective-config';
@@ -21,7 +22,7 @@ export class OverlayKeeper {
   private revision: Revision = NO_REVISION;
   private loaded = false;
   private stopped = false;
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly turns = new Turns();
   private timer?: NodeJS.Timeout;
   private misfit?: string;
   private unreadable?: string;
@@ -94,7 +95,7 @@ export class OverlayKeeper {
    */
   edit(change: (overlay: Overlay) => Overlay, vet?: (next: Config) => Promise<void>): Promise<void> {
     if (!this.loaded) throw new Problem(503, 'The gateway is still starting. Nothing was done.');
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       for (let tries = 0; tries < MOST_TRIES; tries++) {
         const base = await this.catchUp();
         const next = successor(base, change(this.revision.overlay));
@@ -135,16 +136,11 @@ export class OverlayKeeper {
     }
   }
 
-  private inTurn<T>(step: () => Promise<T>): Promise<T> {
-    const result = this.queue.then(step);
-    this.queue = result.catch(() => undefined);
-    return result;
-  }
-
   private pollLater(): void {
     if (this.stopped) return;
     const poll = (): void => {
-      this.inTurn(() => this.catchUp())
+      this.turns
+        .take(() => this.catchUp())
         .catch((error: unknown) => {
           if (error instanceof UnreadableOverlay) {
             if (!this.unreadable) this.log.error({ problem: error.message }, 'cannot read the overlay');
