@@ -65,7 +65,9 @@ export class ReassemblyStore {
     const { reassemblyBytes, reassemblyCount, reassemblyTimeout } = config.limits;
     const ids = groups.map((group) => setId(tunnel, group));
     const args: Argument[] = [tunnel, reassemblyBytes, reassemblyCount, reassemblyTimeout];
-    args.push(JSON.stringify(rivalsOf(config, tunnel)));
+    // Other sets are the tunnel's own, by their ID.
+    const anyAcknowledged = groups.some(({ acknowledgedIn }) => acknowledgedIn !== undefined);
+    args.push(JSON.stringify(anyAcknowledged ? rivalsOf(config, tunnel) : []));
     groups.forEach((group, index) => {
       const { identity, acknowledgedIn, total, expiresAt, fault = '', head = '', tail = '' } = group;
       const chunks = chunksOf(group);

@@ -43,10 +43,11 @@ end
 
 -- Returns { bundles released, their bytes }.
 local function settle()
+  local count = call.scopes > 0 and tonumber(redis.call('GET', COUNT) or 0)
   for i = 2, AFTER_SCOPES - 1, 4 do
     local disposition, effect, ranges = tonumber(ARGV[i + 1]), ARGV[i + 2], ARGV[i + 3]
     -- On the wire IDs go round after maxId. A signal can mean only the latest `maxId` of them.
-    local highest = math.min(tonumber(redis.call('GET', COUNT) or 0), tonumber(ARGV[i]))
+    local highest = math.min(count, tonumber(ARGV[i]))
     local lap = math.floor((highest - 1) / call.maxId) * call.maxId
     for offset = 1, #ranges, 16 do
       local first, last = struct.unpack('>dd', ranges, offset)
