@@ -19,7 +19,7 @@ const EXPECTED: Readonly<Record<string, Readonly<Record<string, string>>>> = {
   },
 };
 
-/** Finds what another program has written under our keys. A script would fail on it without naming the key. */
+/** Finds what another program has written under our keys. Scripts would only fail on it later, again and again. */
 @Injectable()
 export class KeyCheck {
   constructor(private readonly store: Store) {}

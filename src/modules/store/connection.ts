@@ -134,7 +134,7 @@ export class Connection {
   ): Promise<Reply> {
     const rest = [keys.length, ...keys, ...args];
     // NOSCRIPT would come only once the deposit was made, and the second try may find no room.
-    if (deposit) return this.callAfter(deposit, 'eval', [script.source, ...rest]);
+    if (deposit) return this.evaluateAfter(deposit, [script.source, ...rest]);
     if (this.loaded.has(script.sha)) {
       try {
         return await this.call('evalsha', [script.sha, ...rest]);
@@ -161,11 +161,11 @@ export class Connection {
   }
 
   /** A command that Redis will not queue fails by itself, before the transaction does. */
-  private async callAfter({ key, fields }: Deposit, name: string, args: Argument[]): Promise<Reply> {
+  private async evaluateAfter({ key, fields }: Deposit, args: Argument[]): Promise<Reply> {
     const [, , , outcomes] = await Promise.all([
       this.call('multi', []),
       this.call('hset', [key, ...fields]),
-      this.call(name, args),
+      this.call('eval', args),
       this.call('exec', []),
     ]);
     for (const outcome of outcomes as unknown[]) if (outcome instanceof Error) this.fail(outcome);
